@@ -26,7 +26,7 @@ Chapter  File
 from importlib import import_module
 from types import ModuleType
 
-from kfcourse import (
+from . import (
     classical,
     continuous,
     datasets,
@@ -40,29 +40,19 @@ from kfcourse import (
     models,
     particles,
 )
-from kfcourse._core.results import FilterResult, Forecast, Gaussian, GaussianSeries, Update
-from kfcourse.fitting import fit_ml
-from kfcourse.forecasting import forecast
-from kfcourse.hmm import (
-    DiscreteFilterResult,
-    DiscreteSeries,
-    HiddenMarkovModel,
-    hmm_filter,
-    hmm_smoother,
-)
-from kfcourse.kalman._roundoff import RoundOffWarning
-from kfcourse.kalman.filter import kalman_filter, log_likelihood
-from kfcourse.kalman.online import predict, update
-from kfcourse.kalman.smoother import rts_smoother
-from kfcourse.models.linear import LinearGaussianModel
-from kfcourse.models.nonlinear import NonlinearGaussianModel
-from kfcourse.models.simulation import simulate
-from kfcourse.nonlinear.filter import (
-    extended_kalman_filter,
-    gaussian_filter,
-    unscented_kalman_filter,
-)
-from kfcourse.nonlinear.linearisation import (
+from ._core.results import FilterResult, Forecast, Gaussian, GaussianSeries, Update
+from .fitting import fit_ml
+from .forecasting import forecast
+from .hmm import DiscreteFilterResult, DiscreteSeries, HiddenMarkovModel, hmm_filter, hmm_smoother
+from .kalman._roundoff import RoundOffWarning
+from .kalman.filter import kalman_filter, log_likelihood
+from .kalman.online import predict, update
+from .kalman.smoother import rts_smoother
+from .models.linear import LinearGaussianModel
+from .models.nonlinear import NonlinearGaussianModel
+from .models.simulation import simulate
+from .nonlinear.filter import extended_kalman_filter, gaussian_filter, unscented_kalman_filter
+from .nonlinear.linearisation import (
     Cubature,
     GaussHermite,
     StatisticalLinearisation,
@@ -70,9 +60,9 @@ from kfcourse.nonlinear.linearisation import (
     Transform,
     Unscented,
 )
-from kfcourse.nonlinear.smoother import gaussian_smoother
-from kfcourse.particles import particle_filter
-from kfcourse.regression import batch_regression, blue, recursive_regression
+from .nonlinear.smoother import gaussian_smoother
+from .particles import particle_filter
+from .regression import batch_regression, blue, recursive_regression
 
 __all__ = [  # noqa: RUF022 (the package reference follows this order)
     # Linear models

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from kfcourse._core import Array, ArrayLike, validation as check
-from kfcourse._core.linalg import cholesky, is_singular, symmetrise, whitener
-from kfcourse._core.results import Frozen
+from kfcourse._core.linalg import cholesky, symmetrise, whitener
+from kfcourse._core.results import Record
 
 if TYPE_CHECKING:
     import sympy
@@ -133,9 +132,7 @@ def gaussian_information(
     """
     J = check.finite("mean_jacobian", mean_jacobian)
     J = check.matrix("mean_jacobian", J, J.shape[-1]) if J.ndim > 1 else J.reshape(-1, 1)
-    (T, p), C = J.shape, check.covariance("C", C, len(J))
-    if is_singular(C):
-        raise ValueError("C must be positive definite; it is singular, so y has no density.")
+    (T, p), C = J.shape, check.definite("C", C, len(J), "Otherwise y has no density.")
     W = whitener(C)
     information = (W @ J).T @ (W @ J)
     if cov_derivatives is not None:
@@ -164,12 +161,10 @@ def cramer_rao_bound(information: Any, *, jacobian: Any = None) -> Any:
     >>> kf.classical.cramer_rao_bound([[4, 0], [0, 1]], jacobian=[1, 1])
     array([[1.25]])
     """
-    singular = "information is singular: the data say nothing of some combination of parameters."
+    why = "The data say nothing of some combination of parameters."
     if not hasattr(information, "free_symbols"):
         I = np.atleast_1d(check.finite("information", information))
-        I = check.covariance("information", I, len(I))
-        if is_singular(I):
-            raise ValueError(singular)
+        I = check.definite("information", I, len(I), why)
         G = np.eye(len(I)) if jacobian is None else check.matrix("jacobian", jacobian, len(I))
         root = G @ whitener(I).T
         return root @ root.T
@@ -181,13 +176,12 @@ def cramer_rao_bound(information: Any, *, jacobian: Any = None) -> Any:
     if not F.is_symmetric() or D.cols != F.rows:
         raise ValueError(f"information must be symmetric, and jacobian have {F.rows} columns.")
     if F.det().equals(0):
-        raise ValueError(singular)
+        raise ValueError(f"information is singular. {why}")
     bound = sp.simplify(D * F.inv() * D.T)
     return bound if information.is_Matrix or D.rows > 1 else bound[0]
 
 
-@dataclass(frozen=True, eq=False)
-class NewtonResult(Frozen):
+class NewtonResult(Record):
     """Where Newton–Raphson stopped, and why.
 
     Attributes

@@ -48,7 +48,7 @@ def forecast(
     check.instance("model", model, GaussianModel, "Pass a linear or non-linear Gaussian model.")
     kinds = (Run, NonlinearRun) if isinstance(model, LinearGaussianModel) else NonlinearRun
     run = recall(filtered, kinds, "gaussian_filter, or for a linear model kalman_filter")
-    check_states(model, filtered)
+    check_states(model, filtered, smoothing=False)
     if model.step_counts and model.origin == (run.model if isinstance(run, Run) else run).origin:
         raise ValueError(
             f"model gives {', '.join(model.step_counts)} for the past steps only. Pass a model "
@@ -58,7 +58,7 @@ def forecast(
     model = replace(model, prior_at=0) if model.prior_at else model
     shape = steps, model.measurement_size
     if not isinstance(model, LinearGaussianModel) or isinstance(run, NonlinearRun):
-        return _nonlinear(model, filtered, np.full(shape, np.nan))
+        return _nonlinear(model, filtered, run, np.full(shape, np.nan))
     future, passes = run._replace(model=model), []
     for past in run.passes:
         nothing = np.full(past.result.means.shape[:-2] + shape, np.nan)
@@ -69,9 +69,8 @@ def forecast(
     return Forecast(ahead.means, ahead.covs, expected, ahead.innovation_covs)
 
 
-def _nonlinear(model: Any, filtered: FilterResult, nothing: Array) -> Forecast:
-    run, T = recall(filtered, NonlinearRun, "kalman_filter or gaussian_filter"), len(filtered.means)
-    changes = {"m0": filtered.means[-1], "P0": filtered.covs[-1]}
+def _nonlinear(model: Any, filtered: FilterResult, run: NonlinearRun, nothing: Array) -> Forecast:
+    T, changes = len(filtered.means), {"m0": filtered.means[-1], "P0": filtered.covs[-1]}
     for name in ("f", "h", "f_jacobian", "h_jacobian") if getattr(model, "takes_step", 0) else ():
         if g := getattr(model, name):
             changes[name] = lambda *args, g=g: g(*args[:-1], T + args[-1])

@@ -90,10 +90,9 @@ def condition(m: ArrayLike, P: ArrayLike, components: Sequence[int], values: Arr
 
 
 def _as_components(components: Sequence[int], n: int) -> list[int]:
-    indices = np.atleast_1d(components)
-    if indices.dtype.kind not in "iu" or len(set(indices.flat) & set(range(n))) != indices.size:
-        raise ValueError(f"components must be distinct indices, 0 to {n - 1}; got {components!r}.")
-    return indices.ravel().tolist()
+    if not 0 < len(check.indices("components", components, n)) == np.size(components):
+        raise ValueError(f"components must be one or more distinct indices; got {components!r}.")
+    return np.ravel(components).tolist()
 
 
 def _propagate(m: Array, P: Array, A: Array, b: Array, Q: Array) -> tuple[Array, Array]:

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -18,21 +17,14 @@ from kfcourse import hmm as _hmm
 from kfcourse._core import Array, validation as check
 from kfcourse._core.linalg import is_singular, log_density
 from kfcourse._core.results import GaussianSeries, Scored, recall, remember
-from kfcourse.models.protocol import (
-    GaussianModel,
-    check_methods,
-    check_states,
-    check_steps,
-    log_measurement,
-    measurements_for,
-)
+from kfcourse.models import protocol as _protocol
+from kfcourse.models.protocol import GaussianModel, check_methods, check_states, measurements_for
 
 __all__ = ["GridFilterResult", "GridSeries", "grid_filter", "grid_smoother"]
 
 _MOST_BYTES = 2e9
 
 
-@dataclass(frozen=True, eq=False)
 class GridSeries(GaussianSeries):
     """One law on the grid for each step, with its ``means`` (T, n) and ``covs`` (T, n, n).
 
@@ -51,7 +43,6 @@ class GridSeries(GaussianSeries):
     densities: Array
 
 
-@dataclass(frozen=True, eq=False)
 class GridFilterResult(GridSeries, Scored):
     """The filtered laws on the grid, and the filter's by-products.
 
@@ -121,7 +112,7 @@ def grid_filter(
     run = _hmm.forward(
         initial,
         (transition(k) if k else first for k in range(len(data))),
-        (log_measurement(model, y, points, k) for k, y in enumerate(data)),
+        (_protocol.log_measurement(model, y, points, k) for k, y in enumerate(data)),
     )
 
     masses = run.predicted_probs.sum(axis=1)
@@ -141,7 +132,6 @@ def grid_smoother(model: Any, filtered: GridFilterResult) -> GridSeries:
     check.instance("filtered", filtered, GridFilterResult, "Pass what grid_filter returned.")
     check_methods(model, "log_transition")
     check_states(model, filtered)
-    check_steps(model, len(filtered.probs), "filtered")
     run, volumes, constant = recall(filtered, tuple, "grid_filter")
     probs = _hmm.backward(run, _transitions(model, filtered.points, volumes, constant))
     return remember(GridSeries(*_laws(filtered.points, probs, volumes)), filtered)
@@ -155,12 +145,9 @@ def _lay_out(axes: tuple[Any, ...], n: int, steps: int) -> tuple[Array, Array]:
     if any(len(axis) < 2 or (np.diff(axis) <= 0).any() for axis in axes):
         raise ValueError("Each axis must hold two or more increasing values, as np.linspace gives.")
     K = math.prod(map(len, axes))
-    check.memory(
-        K * ((3 * n + 3) * K + (8 + 2 * n) * steps),
-        f"A grid of {K:,} points over {steps:,} steps",
-        "Use fewer points, or a particle filter.",
-        limit=_MOST_BYTES,
-    )
+    numbers = K * ((3 * n + 3) * K + (8 + 2 * n) * steps)
+    grid = f"A grid of {K:,} points over {steps:,} steps"
+    check.memory(numbers, grid, "Use fewer points, or a particle filter.", limit=_MOST_BYTES)
     points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(K, n)
     return points, np.prod(np.meshgrid(*map(np.gradient, axes), indexing="ij"), axis=0).ravel()
 

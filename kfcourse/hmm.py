@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 import scipy
 
-from kfcourse._core import Array, ArrayLike, validation as check
+from kfcourse._core import Array, ArrayField, ArrayLike, validation as check
 from kfcourse._core.results import Frozen, Scored, Series, as_names, recall, remember, stack
-from kfcourse._core.weights import log
+from kfcourse._core.weights import log, normalise
+
+_IMPOSSIBLE = "It is impossible in every state that can be reached."
 
 
-@dataclass(frozen=True, eq=False, init=False)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class HiddenMarkovModel(Frozen):
     """A Markov chain on the states 0 … K − 1 (chapter 7).
 
@@ -29,12 +31,12 @@ class HiddenMarkovModel(Frozen):
         ``transition[i, j]`` is the probability of moving from i to j, so each row sums to one.
     """
 
-    initial: Array
-    transition: Array
+    initial: ArrayField
+    transition: ArrayField
 
-    def __init__(self, *, initial: ArrayLike, transition: ArrayLike) -> None:
-        p0 = check.vector("initial", initial)
-        Pi = check.shaped("transition", transition, (len(p0), len(p0)), per_step=True)
+    def __post_init__(self) -> None:
+        p0 = check.vector("initial", self.initial)
+        Pi = check.shaped("transition", self.transition, (len(p0), len(p0)), per_step=True)
         for name, probs in ("initial", p0), ("each row of transition", Pi):
             if (probs < 0).any():
                 raise ValueError(f"{name} must hold probabilities; got {probs.min():g}.")
@@ -45,7 +47,7 @@ class HiddenMarkovModel(Frozen):
                     mend = "Its columns do: try transition.T."
                 raise ValueError(f"{name} must sum to 1; got {worst:.10g}. {mend}")
         vars(self).update(initial=p0 / p0.sum(), transition=Pi / Pi.sum(axis=-1, keepdims=True))
-        self.__post_init__()
+        super().__post_init__()
 
     def _transitions(self, steps: int) -> Array:
         if self.transition.ndim == 3 and len(self.transition) != steps:
@@ -55,7 +57,6 @@ class HiddenMarkovModel(Frozen):
         return np.broadcast_to(self.transition, (steps, *self.transition.shape[-2:]))
 
 
-@dataclass(frozen=True, eq=False)
 class DiscreteSeries(Series):
     """One law over K states for each step.
 
@@ -71,7 +72,6 @@ class DiscreteSeries(Series):
         return self._frame(dict(zip(as_names(names, len(self.probs.T)), self.probs.T, strict=True)))
 
 
-@dataclass(frozen=True, eq=False)
 class DiscreteFilterResult(DiscreteSeries, Scored):
     """The filtered laws and the filter's by-products.
 
@@ -112,9 +112,7 @@ def hmm_filter(hmm: HiddenMarkovModel, log_likelihoods: ArrayLike) -> DiscreteFi
     >>> kf.hmm_filter(hmm, np.log([[0.1, 0.6]])).probs
     array([[0.6, 0.4]])
     """
-    check.instance(
-        "hmm", hmm, HiddenMarkovModel, "Make one from the initial law and the transitions."
-    )
+    check.instance("hmm", hmm, HiddenMarkovModel, "Make one from initial and transition.")
     scores, K = check.floats("log_likelihoods", log_likelihoods), len(hmm.initial)
     if scores.ndim != 2 or scores.shape[1] != K or not len(scores):
         raise ValueError(
@@ -157,13 +155,8 @@ def forward(
     log_p, rows = log(initial), []
     for k, (Pi, score) in enumerate(zip(transitions, scores, strict=True)):
         log_predicted = _log_product(log_p, Pi)
-        log_joint = log_predicted + score
-        peak = log_joint.max()
-        if not np.isfinite(peak):
-            raise ValueError(f"Measurement {k} is impossible in every state that can be reached.")
-        log_total = np.log(np.exp(log_joint - peak).sum())
-        log_p = log_joint - peak - log_total
-        rows.append((log_p, log_predicted, peak + log_total))
+        _, log_p, log_total = normalise(log_predicted + score, f"at measurement {k}", _IMPOSSIBLE)
+        rows.append((log_p, log_predicted, log_total))
     logs, predicted, evidence = stack(rows)
     # Keep the logarithms: a state whose probability rounds to zero can be revived later.
     result = DiscreteFilterResult(np.exp(logs), np.exp(predicted), evidence)

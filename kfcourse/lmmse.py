@@ -6,14 +6,12 @@ conditioning, so these functions take the Kalman filter's own steps.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 import scipy
 
 from kfcourse._core import Array, ArrayLike, validation as check
 from kfcourse._core.linalg import symmetrise, whitener
-from kfcourse._core.results import Frozen, GaussianSeries, remember
+from kfcourse._core.results import GaussianSeries, Record, remember
 from kfcourse.kalman.online import update
 from kfcourse.regression import row_by_row
 
@@ -30,8 +28,7 @@ __all__ = [
 _LONGEST = 5000  # the Wiener estimators hold about ten T × T matrices, each 200 MB at this length
 
 
-@dataclass(frozen=True, eq=False)
-class LinearEstimate(Frozen):
+class LinearEstimate(Record):
     """An estimate of x that is affine in y.
 
     Attributes
@@ -50,7 +47,6 @@ class LinearEstimate(Frozen):
     gain: Array
 
 
-@dataclass(frozen=True, eq=False)
 class SequentialEstimate(GaussianSeries):
     """The linear estimate after each measurement. Row ``i`` belongs to ``y[i]``.
 
@@ -95,9 +91,8 @@ def estimate(
     n, m = len(mx), len(my)
     Cx, Cy = check.covariance("cov_x", cov_x, n), check.covariance("cov_y", cov_y, m)
     Cxy = check.shaped("cov_xy", cov_xy, (n, m))
-    P = check.covariance(
-        "[[cov_x, cov_xy], [cov_xy.T, cov_y]]", np.block([[Cx, Cxy], [Cxy.T, Cy]]), n + m
-    )
+    joint = np.block([[Cx, Cxy], [Cxy.T, Cy]])
+    P = check.covariance("[[cov_x, cov_xy], [cov_xy.T, cov_y]]", joint, n + m)
     step = update(np.concatenate([mx, my]), P, y, np.eye(m, n + m, n), np.zeros((m, m)))
     if step.log_likelihood == -np.inf:
         raise ValueError(f"y must be possible under mean_y and the singular cov_y; got {y!r}.")
@@ -204,6 +199,4 @@ def _wiener(ys: ArrayLike, signal: ArrayLike, noise: ArrayLike, reach: int) -> L
 def _stationary(name: str, autocovariance: ArrayLike, T: int) -> Array:
     lags = check.vector(name, autocovariance)[:T]
     matrix = scipy.linalg.toeplitz(np.pad(lags, (0, T - len(lags))))
-    return check.covariance(
-        f"The matrix of {name} at lags 0 to {T - 1} (0 if not given)", matrix, T
-    )
+    return check.covariance(f"The matrix of {name} at lags 0 to {T - 1} (0 if absent)", matrix, T)

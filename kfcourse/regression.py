@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from kfcourse._core import Array, ArrayLike, validation as check
-from kfcourse._core.linalg import cholesky, is_singular, whitener
+from kfcourse._core.linalg import cholesky, whitener
 from kfcourse._core.results import Gaussian, GaussianSeries, remember
 from kfcourse.kalman._forms import SQRT, log_evidence
 
@@ -42,12 +42,8 @@ def blue(H: ArrayLike, y: ArrayLike, C: ArrayLike | None = None) -> Gaussian:
     _check_rank(H)
     if C is not None:
         C = check.covariance("C", C, len(seen))[np.ix_(seen, seen)]
-        if is_singular(C):
-            raise ValueError(
-                "C must be invertible, but some combination of the measurements has no noise. "
-                "Drop repeated measurements; batch_regression accepts exact ones."
-            )
-        W = whitener(C)
+        mend = "Drop repeated measurements; batch_regression accepts exact ones."
+        W = whitener(check.definite("C", C, len(y), mend))
         H, y = W @ H, W @ y
     mean, factor = _least_squares(H, y)
     return Gaussian(mean, factor @ factor.T)
@@ -172,16 +168,10 @@ def _check_rank(H: Array) -> None:
 
 def _as_data(H: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
     H, y = check.finite("H", H), check.measurements([y] if np.isscalar(y) else y, 1, name="y")[:, 0]
-    if H.ndim < 2 and len(y) == 1:
-        H = H.reshape(1, -1)
-    if H.ndim != 2 or len(H) != len(y) or not H.size:
-        mend = "Give one row for each entry of y and one column for each parameter."
-        if H.shape == y.shape:
-            mend = "For a single regressor write np.reshape(H, (-1, 1))."
-        elif H.shape[1:] == y.shape:
-            mend = "It looks transposed: try H.T."
-        raise ValueError(f"H must have shape ({len(y)}, n); got shape {H.shape}. {mend}")
-    return H, y
+    if H.shape == y.shape != (1,):
+        raise ValueError("H must be a matrix. For a single regressor write np.reshape(H, (-1, 1)).")
+    columns = H.size // len(y) if len(y) in H.shape else (1, *H.shape)[-1]
+    return check.shaped("H", H, (len(y), max(columns, 1))), y
 
 
 def _as_problem(

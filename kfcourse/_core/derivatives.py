@@ -55,14 +55,12 @@ def jacobian(
 
 @np.errstate(all="ignore")
 def _slope_over(
-    g: Callable[[Array], Array],
-    x: Array,
-    value: Array,
-    widths: Array,
-    angles: tuple[int, ...],
-    must_be_straight: bool,
+    g: Callable, x: Array, value: Array, widths: Array, angles: tuple[int, ...], is_wide: bool
 ) -> tuple[Array, Array]:
-    """Return the slope, and each entry's error as a share of the whole change in its output."""
+    """Return the slope, and each entry's error as a share of the whole change in its output.
+
+    Over widths that are wide, a bend in g counts as error too.
+    """
     moves = np.multiply.outer([1, -1, _SHARE, -_SHARE], widths[..., None] * np.eye(x.shape[-1]))
     points = x[..., None, :] + moves
     rises = wrap(g(points) - value[..., None, :], angles)
@@ -71,7 +69,7 @@ def _slope_over(
     rounding = ROUNDING * (abs(value) + matvec(abs(narrow), abs(x)))[..., None]
     change = matvec(abs(narrow), widths)[..., None] + rounding
     bend = abs(rises[0] + rises[1]).sum(axis=-2)[..., None]
-    doubt = abs(wide - narrow) * widths[..., None, :] + must_be_straight * bend / 10
+    doubt = abs(wide - narrow) * widths[..., None, :] + is_wide * bend / 10
     error = np.where(doubt > rounding, doubt / change, 0) + rounding / (change + bend)
     slope = narrow + (narrow - wide) / (_SHARE**-2 - 1)  # Richardson's step cancels the main error
     return slope, np.where(abs(rises).max(axis=(0, -2))[..., None] > 0, error, FLAT)
@@ -111,8 +109,8 @@ def differences(
 
 
 @np.errstate(invalid="ignore")
-def curvature(f: LogDensity, x: Array) -> tuple[Array, Array | None]:
-    """Return the distances over which f bends, and minus its inverse Hessian if x is at a peak."""
+def curvature(f: LogDensity, x: Array) -> tuple[Array, Any]:
+    """Return the distances over which f bends, and minus its inverse Hessian; None off a peak."""
     steps, _, second, curved = differences(f, x, f(x))
     # A smaller eigenvalue cannot be told from the error of the differences.
     if not curved.all() or np.linalg.eigvalsh(-second)[0] < 1e-8 * BEND:

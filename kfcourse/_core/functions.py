@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from kfcourse._core import Array, validation as check
+from kfcourse._core import Array, Shape, validation as check
 from kfcourse._core.derivatives import FLAT, jacobian
 
 
@@ -33,14 +33,10 @@ class Function:
             mend = "For a matrix M write lambda x: M."
             check.function(f"{self.name}_jacobian", self.jacobian, mend)
 
-    def __call__(self, points: Array, step: int | None = None) -> Array:
-        return self._evaluate(self.name, self.call, points, step, (self.size or -1,))
-
     def slope(self, x: Array, value: Array, scale: Array, step: int | None) -> Array:
         """Return the Jacobian at x. ``scale`` is the size of a typical change in each input."""
         if self.jacobian is not None:
-            shape = value.shape[-1], x.shape[-1]
-            return self._evaluate(f"{self.name}_jacobian", self.jacobian, x, step, shape)
+            return self._given_slope(x, step, (value.shape[-1], x.shape[-1]))
         slope, error = jacobian(partial(self, step=step), x, value, scale, self.angles)
         if error > FLAT:
             check.warn(
@@ -58,14 +54,12 @@ class Function:
                 "draw the noise in it: give the noise's covariance, as Q or R."
             )
 
-    def _evaluate(
-        self,
-        name: str,
-        call: Callable[..., Any],
-        points: Array,
-        step: int | None,
-        shape: tuple[int, ...],
-    ) -> Array:
+    @cached_property
+    def _given_slope(self: Any) -> Any:
+        return replace(self, name=f"{self.name}_jacobian", call=self.jacobian, jacobian=None)
+
+    def __call__(self, points: Array, step: int | None = None, shape: Shape = ()) -> Array:
+        name, call, shape = self.name, self.call, shape or (self.size or -1,)
         flat = points if points.ndim == 2 else points.reshape(-1, points.shape[-1])
         rows = flat.copy()  # the function may write to its input
         parts = [rows] if self.split is None else [rows[:, : self.split], rows[:, self.split :]]
@@ -84,7 +78,7 @@ class Function:
             raise
         values = check.floats(f"What {name} returns", raw)
         if values.shape != (len(rows), *shape):
-            values = self._reshaped(name, values, len(rows), shape, step)
+            values = self._reshaped(values, len(rows), shape, step)
         if not check.all_finite(values):
             row = np.argwhere(~np.isfinite(values))[0, 0]
             point = flat[row]
@@ -101,9 +95,7 @@ class Function:
         values = values if flat is points else values.reshape(points.shape[:-1] + values.shape[1:])
         return values.copy()
 
-    def _reshaped(
-        self, name: str, values: Array, count: int, shape: tuple[int, ...], step: int | None
-    ) -> Array:
+    def _reshaped(self, values: Array, count: int, shape: Shape, step: int | None) -> Array:
         """Bring what the function returned for ``count`` points to this shape for each."""
         if shape == (-1,):
             shape = (values.shape[1] if values.ndim > 1 else 1,)
@@ -116,11 +108,9 @@ class Function:
             mend = "Check it against the sizes of m0, Q and R; vectors are flat here."
             if self.vectorized:
                 expected, got = (count, *shape), values.shape
-                mend = (
-                    "With vectorized=True each row is one state: use x[:, 0] and np.column_stack."
-                )
+                mend = "With vectorized=True each row is one state: use x[:, 0] and column_stack."
             raise ValueError(
-                f"{name} must return shape {expected}; got shape {got}{_at(step)}. {mend}"
+                f"{self.name} must return shape {expected}; got shape {got}{_at(step)}. {mend}"
             )
         return values.reshape(count, *shape)
 

@@ -18,15 +18,9 @@ def hermite_rule(n: int, order: int) -> tuple[Array, Array]:
     The rule is exact for polynomials of degree up to 2 order − 1 in each coordinate.
     """
     n, order = check.count("n", n), check.count("order", order)
-    size = 8 * (n + 1) * order**n
-    if size > _MOST_BYTES:
-        from decimal import Decimal  # the count may be too large for a float
-
-        raise ValueError(
-            f"A Gauss–Hermite rule of order {order} in {n} dimensions has {order}^{n} = "
-            f"{Decimal(order**n):,.9g} points and needs {Decimal(size) / 10**9:.3g} GB; the limit "
-            f"is {_MOST_BYTES / 1e9:.2f} GB. Lower the order, or use cubature or Monte Carlo."
-        )
+    rule = f"A Gauss–Hermite rule of order {order} in {n} dimensions, with {order}^{n} points,"
+    mend = "Lower the order, or use cubature or Monte Carlo."
+    check.memory((n + 1) * order**n, rule, mend, limit=_MOST_BYTES)
     nodes, weights = scipy.special.roots_hermitenorm(order)
     digits = np.arange(order**n)[:, None] // order ** np.arange(n)[::-1] % order
     return nodes[digits], reduce(np.kron, [weights / weights.sum()] * n)

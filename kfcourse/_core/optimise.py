@@ -82,10 +82,8 @@ class NewtonMaximiser:
         values, vectors = np.linalg.eigh(-second[block])
         if len(values) > 1 and values[0] < 0.01 * values[-1]:
             # The weakest curvature may be only the error of the differences: measure it afresh.
-            move = np.zeros(len(x))
-            move[peaked] = (
-                self.steps[peaked] * vectors[:, 0] * np.sqrt(BEND / (abs(values[0]) + 1e-14))
-            )
+            move, length = np.zeros(len(x)), np.sqrt(BEND / (abs(values[0]) + 1e-14))
+            move[peaked] = self.steps[peaked] * vectors[:, 0] * length
             bend = 2 * height - self.f(x + move) - self.f(x - move)
             if values[0] <= 0 or not 0.5 < bend / BEND < 2:
                 return cov, False, (

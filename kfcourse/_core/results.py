@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, fields
-from typing import Any, TypeVar
+from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar, TypeVar, dataclass_transform
 
 import numpy as np
 
@@ -17,10 +17,6 @@ _PLAIN: Any = {"float_kind": "{:.6g}".format}
 class Frozen:
     """Base of the models and results: their arrays are read-only, and they print in a few lines."""
 
-    def __init_subclass__(cls) -> None:
-        if "__repr__" not in vars(cls):  # or dataclass would write one that prints every number
-            setattr(cls, "__repr__", cls.__repr__)  # noqa: B010
-
     def __post_init__(self) -> None:
         for name, value in (state := vars(self)).items():
             if isinstance(value, np.ndarray) and value.flags.writeable:
@@ -32,8 +28,7 @@ class Frozen:
         Frozen.__post_init__(self)
 
     def __repr__(self: Any) -> str:
-        shown = [field for field in fields(self) if field.repr]
-        names = [field.name for field in shown if getattr(self, field.name) is not field.default]
+        names = [f.name for f in fields(self) if f.repr and getattr(self, f.name) is not f.default]
         names += ["log_likelihood"] if isinstance(self, Scored) else []
         entries = [f"{name}={_briefly(getattr(self, name))}" for name in names]
         inside = ", ".join(entries)
@@ -54,11 +49,20 @@ def _briefly(value: Any) -> str:
     return f"<{type(value).__name__}>" if isinstance(value, Frozen) else repr(value)
 
 
-class Series(Frozen):
+@dataclass_transform(eq_default=False, frozen_default=True, field_specifiers=(field,))
+class Record(Frozen):
+    """Base of the results. Each is a frozen dataclass of the fields that it declares."""
+
+    def __init_subclass__(cls) -> None:
+        if cls.__module__.startswith("kfcourse."):  # a user's subclass is left as it was written
+            dataclass(frozen=True, eq=False, repr=False)(cls)
+
+
+class Series(Record):
     """Base of the results that have a row for each step."""
 
-    index: Any = None  # that of the measurements, if they came from pandas
-    _run: Any = None  # what a smoother needs to carry on from a filter
+    index: ClassVar[Any] = None  # that of the measurements, if they came from pandas
+    _run: ClassVar[Any] = None  # what a smoother needs to carry on from a filter
 
     def _frame(self, columns: dict[str, Array]) -> Any:
         import pandas as pd
@@ -117,8 +121,7 @@ class Scored:
         return total if total.ndim else float(total)
 
 
-@dataclass(frozen=True, eq=False)
-class Gaussian(Frozen):
+class Gaussian(Record):
     """One Gaussian law. It unpacks as ``m, P = law``.
 
     Attributes
@@ -134,7 +137,6 @@ class Gaussian(Frozen):
         return iter((self.mean, self.cov))
 
 
-@dataclass(frozen=True, eq=False)
 class Update(Gaussian):
     """The law after one measurement, with the step's by-products. It unpacks as ``m, P``.
 
@@ -155,7 +157,6 @@ class Update(Gaussian):
     log_likelihood: float
 
 
-@dataclass(frozen=True, eq=False)
 class GaussianSeries(Series):
     """One Gaussian law for each step. For N series every array gains a leading axis.
 
@@ -186,7 +187,6 @@ class GaussianSeries(Series):
         return self._frame(columns)
 
 
-@dataclass(frozen=True, eq=False)
 class Forecast(GaussianSeries):
     """The laws of future states, and of the measurements that would be made of them.
 
@@ -201,7 +201,6 @@ class Forecast(GaussianSeries):
     measurement_covs: Array
 
 
-@dataclass(frozen=True, eq=False)
 class FilterResult(GaussianSeries, Scored):
     """The filtered laws and the filter's by-products. Row ``i`` belongs to ``ys[i]``.
 

@@ -6,13 +6,14 @@ import math
 import os
 import sys
 import warnings
+from decimal import Decimal
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from kfcourse._core import Array, ArrayLike, Mask, Seed
-from kfcourse._core.linalg import diagonal, independence, memoised, symmetrise
+from kfcourse._core import Array, ArrayLike, Mask, Seed, Shape
+from kfcourse._core.linalg import diagonal, independence, is_singular, memoised, symmetrise
 
 # How far a correlation or a total probability may stray through rounding alone.
 _ROUNDING = 1e-9
@@ -47,10 +48,8 @@ def floats(name: str, value: Any) -> Array:
             absent = ("NoneType", "NAType", "MaskedConstant")
             entries = [np.nan if type(x).__name__ in absent else float(x) for x in array.flat]
             array = np.reshape(entries, array.shape)
-    except (TypeError, ValueError) as error:
-        raise ValueError(
-            f"{name} must be real numbers in rows of equal length, but: {error}"
-        ) from None
+    except (TypeError, ValueError) as why:
+        raise ValueError(f"{name} must be real numbers in rows of equal length: {why}") from None
     if array.dtype.kind not in "fiub":
         raise ValueError(f"{name} must be real numbers; got {array.dtype}. Convert it to floats.")
     return array.astype(float, copy=False)
@@ -74,7 +73,7 @@ def finite(name: str, value: Any) -> Array:
     return array
 
 
-def shaped(name: str, value: ArrayLike, shape: tuple[int, ...], *, per_step: bool = False) -> Array:
+def shaped(name: str, value: ArrayLike, shape: Shape, *, per_step: bool = False) -> Array:
     """Return a finite vector or matrix of this shape or, if allowed, one for each step."""
     array = finite(name, value)
     if array.shape == shape or (per_step and array.shape[1:] == shape and len(array)):
@@ -127,9 +126,7 @@ def covariance(name: str, value: ArrayLike, size: int, *, per_step: bool = False
     except ValueError as error:
         expected, fault, row = error.args
         where = f"{name}[{row}]" if P.ndim == 3 else "it"
-        raise ValueError(
-            f"{name} is a covariance and must be {expected}, but {where} {fault}."
-        ) from None
+    raise ValueError(f"{name} is a covariance and must be {expected}, but {where} {fault}.")
 
 
 @memoised
@@ -150,6 +147,13 @@ def _semidefinite(P: Array) -> Array:
         values, vectors = np.linalg.eigh(correlations)
         P = scale * ((vectors * (values * (values > rounding))[..., None, :]) @ vectors.mT)
     return finite("P", symmetrise(P))
+
+
+def definite(name: str, value: ArrayLike, size: int, mend: str) -> Array:
+    """Return a covariance that can be inverted."""
+    if is_singular(P := covariance(name, value, size)):
+        raise ValueError(f"{name} must be positive definite, but is singular. {mend}")
+    return P
 
 
 def law(m: ArrayLike, P: ArrayLike) -> tuple[Array, Array]:
@@ -201,6 +205,14 @@ def positive(name: str, value: Any, *, or_zero: bool = False) -> float:
     return number.item()
 
 
+def indices(name: str, value: Any, size: int) -> tuple[int, ...]:
+    """Return the distinct indices, in order, that are listed for a vector of this size."""
+    listed = np.ravel(value)
+    if listed.size and (listed.dtype.kind not in "iu" or not np.isin(listed, range(size)).all()):
+        raise ValueError(f"{name} must list indices of components, 0 to {size - 1}; got {value!r}.")
+    return tuple(sorted(set(listed.tolist())))
+
+
 def generator(rng: Seed) -> np.random.Generator:
     """Return the generator itself, or a new one from a seed."""
     if isinstance(rng, np.random.Generator):
@@ -234,6 +246,5 @@ def memory(numbers: int, what: str, mend: str, *, limit: float | None = None) ->
         known = hasattr(os, "sysconf")
         limit = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2 if known else 8e9
     if 8 * numbers > limit:
-        raise ValueError(
-            f"{what} needs {8e-9 * numbers:,.1f} GB, and the limit is {limit / 1e9:.1f} GB. {mend}"
-        )
+        size = Decimal(numbers) * 8 / 10**9  # it may be too large for a float
+        raise ValueError(f"{what} needs {size:,.6g} GB; the limit is {limit / 1e9:.3g} GB. {mend}")

@@ -13,15 +13,20 @@ def log(probs: Array) -> Array:
         return np.log(probs)
 
 
-def from_logs(log_weights: Array, top: float) -> tuple[Array, float]:
-    """Return weights that add up to one, and the logarithm of what they added up to.
-
-    ``top`` is the largest of the log weights, which the caller has found to be finite.
-    """
-    w = np.exp(log_weights - top)
-    total = w.sum()
-    w /= total
-    return w, float(top + np.log(total))
+def normalise(log_weights: Array, where: str, mend: str) -> tuple[Array, Array, float]:
+    """Return weights that add up to one, their logarithms, and that of what they added up to."""
+    top = log_weights.max()
+    if top == -np.inf:
+        raise ValueError(f"Every weight is zero {where}. {mend}")
+    if not np.isfinite(top):
+        raise ValueError(
+            f"There is a log-density of {top} {where}. Write -np.inf for what is impossible, and "
+            "keep the missing entries of a measurement out of the density."
+        )
+    # Taking away the top first keeps the rest accurate, however unlikely the measurement was.
+    w = np.exp(shifted := log_weights - top)
+    log_total = np.log(total := w.sum())
+    return w / total, shifted - log_total, float(top + log_total)
 
 
 def mean_and_cov(w: Array, xs: Array, angles: tuple[int, ...] = ()) -> tuple[Array, Array]:

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 import scipy
 
 from kfcourse._core import Array, ArrayLike, validation as check
 from kfcourse._core.linalg import diagonal, matvec, whitener
-from kfcourse._core.results import FilterResult, Frozen, GaussianSeries
+from kfcourse._core.results import FilterResult, GaussianSeries, Record
 
 
-@dataclass(frozen=True, eq=False)
-class Consistency(Frozen):
+class Consistency(Record):
     """Normalised squared errors, with the chi-squared bounds that a correct model obeys.
 
     Attributes
@@ -39,8 +38,7 @@ class Consistency(Frozen):
     passed: bool
 
 
-@dataclass(frozen=True, eq=False)
-class Whiteness(Frozen):
+class Whiteness(Record):
     """The autocorrelations of the standardised innovations, and the Ljung–Box test of them.
 
     Attributes

@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 import scipy
 
-from kfcourse._core import ArrayLike, Mask, validation as check
-from kfcourse._core.results import FilterResult, Frozen, remember
+from kfcourse._core import ArrayLike, Mask
+from kfcourse._core.results import FilterResult, Record, remember
 from kfcourse.diagnostics.consistency import as_level
 from kfcourse.kalman._forms import choose_form, update_seen
 from kfcourse.kalman.filter import kalman_filter
-from kfcourse.models.linear import LinearGaussianModel
+from kfcourse.models.linear import LinearGaussianModel, check_linear
 from kfcourse.models.protocol import measurements_for
 
 
-@dataclass(frozen=True, eq=False)
-class Gated(Frozen):
+class Gated(Record):
     """The outcome of filtering through a gate.
 
     Attributes
@@ -47,7 +44,7 @@ def gate(
     >>> kf.diagnostics.gate(kf.models.random_walk(), [0.5, 1.0, 40.0, 1.5]).rejected
     array([False, False,  True, False])
     """
-    check.instance("model", model, LinearGaussianModel, "Gating is for linear models.")
+    check_linear(model, "Gating is for linear models.")
     data, level = measurements_for(model, ys).copy(), as_level(level)
     steps, rejected = choose_form(form, model.is_exact), np.zeros(len(data), bool)
     m, P = model.m0, steps.carry(model.P0)

@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 import scipy
 
-from kfcourse._core import Array, validation as check
+from kfcourse._core import Array
 from kfcourse._core.linalg import symmetrise
-from kfcourse._core.results import Frozen
+from kfcourse._core.results import Record
 from kfcourse.kalman.steps import predict, update
-from kfcourse.models.linear import LinearGaussianModel
+from kfcourse.models.linear import LinearGaussianModel, check_linear
 
 
-@dataclass(frozen=True, eq=False)
-class SteadyState(Frozen):
+class SteadyState(Record):
     """The limits of the filter's matrices.
 
     Attributes
@@ -49,7 +46,7 @@ def steady_state(model: LinearGaussianModel) -> SteadyState:
     >>> kf.diagnostics.steady_state(kf.models.random_walk(q=1, r=1)).gain.round(3)
     array([[0.618]])
     """
-    check.instance("model", model, LinearGaussianModel, "Only a linear model has a fixed gain.")
+    check_linear(model, "Only a linear model has a fixed gain.")
     if varying := [name for name in "AQHR" if name in model.step_counts]:
         raise ValueError(
             f"model must be constant to have a steady state, but {', '.join(varying)} changes "

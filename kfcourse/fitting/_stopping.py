@@ -53,7 +53,7 @@ def prior_conflict(filtered: FilterResult) -> str:
 
 def ascend(
     steps: Iterator[tuple[State, float]], score: str, limit: int, tolerance: float, progress: bool
-) -> tuple[State, Array, bool, str]:
+) -> tuple[State, Array, tuple[bool, str]]:
     """Follow states whose score should never fall. Return the last, the scores and the verdict."""
     limit, tolerance = check.count("max_iterations", limit), check.positive("tolerance", tolerance)
     state, height = next(steps)
@@ -89,4 +89,4 @@ def ascend(
             message = f"Converged: at its present rate the {score} would gain under {tolerance:g}."
             break
         last_gain = gain
-    return state, np.array(heights), converged, message
+    return state, np.array(heights), (converged, message)

@@ -3,23 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
 from kfcourse._core import Array, ArrayLike, validation as check
 from kfcourse._core.linalg import cholesky, diagonal, matvec
-from kfcourse._core.results import Frozen
+from kfcourse._core.results import Record
 from kfcourse.fitting._objective import check_learnable, filtered_often
 from kfcourse.fitting._stopping import Collapse, announce, ascend, prior_conflict
 from kfcourse.fitting.em_steps import e_step, m_step
 from kfcourse.kalman.smoother import rts_smoother
-from kfcourse.models.linear import LinearGaussianModel
+from kfcourse.models.linear import LinearGaussianModel, check_linear
 from kfcourse.models.protocol import measurements_for
 
 
-@dataclass(frozen=True, eq=False)
-class EMFit(Frozen):
+class EMFit(Record):
     """The outcome of EM.
 
     Attributes
@@ -85,19 +84,17 @@ def fit_em(
         check.choice("Each name in learn", name, ("A", "b", "Q", "H", "d", "R", "m0", "P0"))
     data = checked_data(model, ys, names, many=True)
     steps = _iterations(model, data, names, form)
-    fitted, history, converged, message = ascend(
-        steps, "log-likelihood", max_iterations, tolerance, progress
-    )
+    fitted, history, verdict = ascend(steps, "log-likelihood", max_iterations, tolerance, progress)
     doubt = _not_identified(model, names, len(data))
     doubt = doubt or prior_conflict(filtered_often(fitted, data, form))
-    return EMFit(fitted, float(history[-1]), history, *announce(converged, message, doubt))
+    return EMFit(fitted, float(history[-1]), history, *announce(*verdict, doubt))
 
 
 def checked_data(
     model: LinearGaussianModel, ys: ArrayLike, learn: list[str], *, many: bool = False
 ) -> Array:
     """Return the series as (N, T, m), refusing matrices that have no closed-form update."""
-    check.instance("model", model, LinearGaussianModel, "For non-linear models see fit_ml.")
+    check_linear(model, "For non-linear models see fit_ml.")
     data = measurements_for(model, ys, many=many)
     check_learnable(data)
     for name in learn:
@@ -134,11 +131,7 @@ def _not_identified(model: LinearGaussianModel, learn: list[str], series: int) -
     free = {*learn, *(name for name in ("b", "Q") if not getattr(model, name).any())}
     if series > 1 and not {"m0", "P0"} & free:  # each series then tests the prior afresh
         return ""
-    for names, change in (
-        (("H", "Q", "b"), "rescaled"),
-        (("b", "d"), "shifted"),
-        (("A", "H", "b"), "rotated"),
-    ):
+    for change, names in ("rescaled", "HQb"), ("shifted", "bd"), ("rotated", "AHb"):
         needed = [name for name in names if name in learn]
         if set(names) <= free and (change != "rotated" or len(model.m0) > 1) and needed[1:]:
             return (

@@ -1,6 +1,6 @@
 """Point estimates, and approximations to a posterior that has no closed form (chapter 4)."""
 
-from kfcourse.inference.approximations import (
+from .approximations import (
     Estimate,
     Laplace,
     PointEstimates,
@@ -11,18 +11,6 @@ from kfcourse.inference.approximations import (
     monte_carlo,
     point_estimates,
 )
-from kfcourse.inference.mcmc import Chains, metropolis
+from .mcmc import Chains, metropolis
 
-__all__ = [
-    "Chains",
-    "Estimate",
-    "Laplace",
-    "PointEstimates",
-    "gauss_hermite",
-    "importance_sampling",
-    "laplace",
-    "metropolis",
-    "moments",
-    "monte_carlo",
-    "point_estimates",
-]
+__all__ = [name for name in dir() if callable(globals()[name])]

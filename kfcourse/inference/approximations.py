@@ -3,22 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
-import scipy
 
 from kfcourse._core import Array, ArrayLike, validation as check
-from kfcourse._core.derivatives import checked, curvature
+from kfcourse._core.derivatives import checked, curvature, jacobian
 from kfcourse._core.hermite import hermite_rule
 from kfcourse._core.linalg import cholesky, log_density as _log_normal
-from kfcourse._core.results import Frozen, Gaussian
-from kfcourse._core.weights import from_logs, mean_and_cov
+from kfcourse._core.optimise import NewtonMaximiser
+from kfcourse._core.results import Gaussian, Record
+from kfcourse._core.weights import mean_and_cov, normalise
 
 
-@dataclass(frozen=True, eq=False)
-class PointEstimates(Frozen):
+class PointEstimates(Record):
     """The best guesses under three losses.
 
     Attributes
@@ -32,7 +31,6 @@ class PointEstimates(Frozen):
     mode: float
 
 
-@dataclass(frozen=True, eq=False)
 class Laplace(Gaussian):
     """A Gaussian fitted at the peak of a density. It unpacks as ``m, P``.
 
@@ -45,8 +43,7 @@ class Laplace(Gaussian):
     log_evidence: float
 
 
-@dataclass(frozen=True, eq=False)
-class Estimate(Frozen):
+class Estimate(Record):
     """An expectation estimated from random draws.
 
     Attributes
@@ -84,7 +81,7 @@ def point_estimates(grid: ArrayLike, log_densities: ArrayLike) -> PointEstimates
     x = check.vector("grid", grid)
     if len(x) < 2 or (np.diff(x) <= 0).any():
         raise ValueError("grid must hold two or more points in increasing order.")
-    p, _ = _normalise("log_densities", log_densities, len(x))
+    p, _ = _as_weights("log_densities", log_densities, len(x))
     cdf = np.append(0, np.cumsum(np.diff(x) * (p[1:] + p[:-1]) / 2))
     mean, median = np.trapezoid(x * p, x) / cdf[-1], np.interp(cdf[-1] / 2, cdf, x)
     return PointEstimates(float(mean), float(median), float(x[p.argmax()]))
@@ -105,15 +102,15 @@ def moments(points: ArrayLike, log_weights: ArrayLike | None = None) -> Gaussian
         raise ValueError(f"points must have shape (N, n), one in each row; got shape {xs.shape}.")
     xs = xs.reshape(len(xs), -1)
     logs = np.zeros(len(xs)) if log_weights is None else log_weights
-    w, _ = _normalise("log_weights", logs, len(xs))
+    w, _ = _as_weights("log_weights", logs, len(xs))
     return Gaussian(*mean_and_cov(w, xs))
 
 
 def laplace(log_density: Callable[[Array], Any], start: ArrayLike) -> Laplace:
     """Return the Gaussian with the same peak, and the same curvature there, as a density.
 
-    The search uses no derivatives and suits up to about ten dimensions. Of several peaks it
-    finds one, usually the nearest.
+    The search is Newton's, with numerical derivatives, and suits up to a few tens of dimensions.
+    Of several peaks it finds one, usually the nearest.
 
     Parameters
     ----------
@@ -129,35 +126,20 @@ def laplace(log_density: Callable[[Array], Any], start: ArrayLike) -> Laplace:
     [3.] [[4.]]
     """
     x = check.vector("start", start)
-    f, n = checked(log_density, x), len(x)
-    options = {
-        "initial_simplex": 0.1 * np.eye(n + 1, n),
-        "xatol": 1e-7,
-        "fatol": np.inf,
-        "adaptive": n > 2,
-    }
-    for _ in range(10):  # each search measures distance in the widths that the last one ended at
-        (scale, _), height = curvature(f, x), f(x)
-        search = scipy.optimize.minimize(
-            lambda z, x, scale: -f(x + scale * z),
-            np.zeros(n),
-            (x, scale),
-            "Nelder-Mead",
-            options=options,
-        )
-        x = x + scale * search.x
-        if abs(x).max() > 1e100:
-            break
-        if f(x) - height < 1e-9:
-            scale, P = curvature(f, x)
-            if P is None or not _is_smooth(f, x, P, scale):
-                break
-            return Laplace(x, P, f(x) - float(_log_normal(x, x, P)))
-    raise ValueError(
-        f"log_density has no smooth peak near {x}, where the search ended: it is flat, pointed, "
-        "still rising, or at the edge of its support. Try another start or a proper prior, or "
-        "transform a bounded parameter, for instance by its logarithm."
-    )
+    search = NewtonMaximiser(f := checked(log_density, x), x)
+    with np.errstate(all="ignore"):
+        _, converged, _ = search.run(200, progress=False)
+    x, rise = search.best, partial(np.apply_along_axis, lambda z: [f(z) - search.height], -1)
+    for _ in range(3):  # heights can no longer be told apart, but the slope still shows the way
+        scale, P = curvature(f, x)
+        if not converged or P is None or not _is_smooth(f, x, P, scale):
+            raise ValueError(
+                f"log_density has no smooth peak near {x}, where the search ended: it is flat, "
+                "pointed, still rising, or at the edge of its support. Try another start or a "
+                "proper prior, or transform a bounded parameter, for instance by its logarithm."
+            )
+        x = x + P @ jacobian(rise, x, np.zeros(1), scale / 100, ())[0][0]
+    return Laplace(x, P, f(x) - float(_log_normal(x, x, P)))
 
 
 def gauss_hermite(g: Callable[[Array], Any], m: ArrayLike, P: ArrayLike, *, order: int = 10) -> Any:
@@ -222,7 +204,7 @@ def importance_sampling(
     1.0
     """
     g = _as_values("values", values)
-    w, log_total = _normalise("log_weights", log_weights, len(g))
+    w, log_total = _as_weights("log_weights", log_weights, len(g))
     ess = float(1 / (w @ w))
     w = w.reshape(-1, *[1] * (g.ndim - 1))
     if self_normalised:
@@ -252,13 +234,9 @@ def _as_values(name: str, values: ArrayLike) -> Array:
     return array
 
 
-def _normalise(name: str, logs: ArrayLike, count: int) -> tuple[Array, float]:
+def _as_weights(name: str, logs: ArrayLike, count: int) -> tuple[Array, float]:
     """Return weights that sum to one, and the logarithm of the sum that they had."""
     logs = check.floats(name, logs)
     if logs.shape != (count,):
         raise ValueError(f"{name} must have shape ({count},); got shape {logs.shape}.")
-    if not np.isfinite(logs.max()):
-        raise ValueError(
-            f"{name} must be finite or -np.inf, and not all -np.inf; its largest is {logs.max()}."
-        )
-    return from_logs(logs, logs.max())
+    return normalise(logs, f"in {name}", "They may be -np.inf, but not all of them.")[::2]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,13 +11,12 @@ from kfcourse._core import Array, ArrayLike, Seed, validation as check
 from kfcourse._core.derivatives import checked, curvature
 from kfcourse._core.linalg import cholesky, draw, is_singular
 from kfcourse._core.progress import progress_of
-from kfcourse._core.results import Frozen
+from kfcourse._core.results import Record
 
 _ROUND = 25  # warm-up steps between adjustments of the proposal
 
 
-@dataclass(frozen=True, eq=False)
-class Chains(Frozen):
+class Chains(Record):
     """The draws of several Markov chains after their warm-up.
 
     Attributes
@@ -96,10 +94,7 @@ def metropolis(
         widths, cov = curvature(f, xs[0])
         L = cholesky(np.diag(widths**2) if cov is None else cov) * 2.38 / np.sqrt(n)
     else:
-        cov = check.covariance("proposal_cov", proposal_cov, n)
-        if is_singular(cov):
-            raise ValueError("proposal_cov is singular, so the chains could not move freely.")
-        L = cholesky(cov)
+        L = cholesky(check.definite("proposal_cov", proposal_cov, n, "Chains must move freely."))
 
     path = np.empty((warmup + n_samples, n_chains, n))
     accepted = np.empty(path.shape[:2], bool)

@@ -9,13 +9,8 @@ import numpy as np
 from kfcourse._core import Affine, Array, validation as check
 from kfcourse._core.linalg import diagonal, symmetrise
 from kfcourse._core.results import FilterResult, GaussianSeries, stack
+from kfcourse.kalman import _roundoff as roundoff
 from kfcourse.kalman._forms import Form, log_evidence
-from kfcourse.kalman._roundoff import (
-    lost_in_factors,
-    lost_in_prediction,
-    lost_in_update,
-    warn_of_roundoff,
-)
 from kfcourse.kalman.steps import Step
 
 # One step of a filter: its dynamics, its sensor, its prediction and its update.
@@ -48,11 +43,11 @@ def gather(rows: Iterator[Row], start: Array, form: Form) -> Pass:
         step = step._replace(P=form.covariance(step.P), S=symmetrise(step.S), v=v)
         if not form.factors:
             seen = ~np.isnan(v if v.ndim == 2 else v[0])
-            cancelled = lost_in_prediction(np.concatenate([[P], step.P[:-1]]), A, predicted)
-            lost += list(cancelled | lost_in_update(predicted, H, R, step, seen))
+            cancelled = roundoff.lost_in_prediction(np.r_[[P], step.P[:-1]], A, predicted)
+            lost += list(cancelled | roundoff.lost_in_update(predicted, H, R, step, seen))
         else:
             peaks = np.maximum.accumulate(np.maximum(peak, diagonal(predicted)))
-            lost += list(lost_in_factors(peaks, H, H @ Q @ H.mT + R, step.W))
+            lost += list(roundoff.lost_in_factors(peaks, H, H @ Q @ H.mT + R, step.W))
             peak = peaks[-1]
         blocks.append((means, step.P, m, predicted, v, step.S, log_evidence(form, step, m, H, d)))
         P, last = step.P[-1], block[-1][-1][:2]
@@ -75,9 +70,8 @@ def report(passes: Sequence[Pass], form: Form, first: int = 0) -> None:
     for each in passes:
         check_overflow(each.result)
     if spoilt := [each.spoilt for each in passes if each.spoilt >= 0]:
-        warn_of_roundoff(
-            f"at row {first + min(spoilt)}", "" if form.factors else 'Pass form="sqrt". '
-        )
+        remedy = "" if form.factors else 'Pass form="sqrt". '
+        roundoff.warn_of_roundoff(f"at row {first + min(spoilt)}", remedy)
     scores = [each.result.log_likelihoods for each in passes]
     if rows := [np.isinf(score).nonzero()[-1].min() for score in scores if score.min() == -np.inf]:
         check.warn(

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from kfcourse._core import Array, ArrayLike, validation as check
+from kfcourse._core import Array, ArrayLike
 from kfcourse._core.results import GaussianSeries
 from kfcourse.kalman._audit import Pass
 from kfcourse.kalman._engines import is_compiled
 from kfcourse.kalman._forms import Form, choose_form
-from kfcourse.models.linear import LinearGaussianModel
+from kfcourse.models.linear import LinearGaussianModel, check_linear
 from kfcourse.models.protocol import measurements_for
 
 Laws = TypeVar("Laws", bound=GaussianSeries)
@@ -51,9 +51,7 @@ def plan(
     model: LinearGaussianModel, ys: ArrayLike, form: str, engine: str, repeats: int = 1
 ) -> tuple[Run, Array]:
     """Check the arguments. Return how to filter, and the measurements as an array."""
-    check.instance(
-        "model", model, LinearGaussianModel, "For non-linear models see gaussian_filter."
-    )
+    check_linear(model, "For non-linear models see gaussian_filter.")
     data, steps = measurements_for(model, ys, many=True), choose_form(form, model.is_exact)
     groups = _same_gaps(data)
     compiled = is_compiled(engine, repeats * len(groups) * data.shape[-2], model, steps)

@@ -6,15 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kfcourse._core import Array, validation as check
-from kfcourse._core.linalg import (
-    cholesky,
-    diagonal,
-    is_impossible,
-    matvec,
-    symmetrise,
-    whitened_log_density,
-)
+from kfcourse._core import Array, linalg, validation as check
+from kfcourse._core.linalg import cholesky, diagonal, matvec, symmetrise
 from kfcourse.kalman import square_root, steps
 from kfcourse.kalman.steps import Step, identity
 
@@ -67,8 +60,9 @@ def log_evidence(form: Form, step: Step, m: Array, H: Array, d: Array) -> Array:
     """
     gaps = np.isnan(step.v)
     v = np.where(gaps, 0, step.v) if np.count_nonzero(gaps) else step.v
-    result = whitened_log_density(v, step.W)
+    result = linalg.whitened_log_density(v, step.W)
     if not form.factors or (gaps | (diagonal(step.W) > 0)).all():
         return result
     size = matvec(abs(H), abs(m)) + abs(d)
-    return np.where(is_impossible(v, step.S * ~gaps[..., None], step.W, size), -np.inf, result)
+    S = step.S * ~gaps[..., None]
+    return np.where(linalg.is_impossible(v, S, step.W, size), -np.inf, result)

@@ -10,6 +10,7 @@ Read those first. The mathematics and the round-off tests are the same, with thr
   costs a compilation for each pair of sizes, so it is kept for long runs.
 """
 
+from functools import partial
 from typing import Any
 
 import numba
@@ -29,13 +30,8 @@ _BLAS = 1000  # the multiplications from which a matrix product is worth a libra
 _SETTLED = 1e-15  # the relative change in a covariance that counts as none
 _MILD = 0.01  # the share of each variance that must be left, for the standard form to be used
 
-_options: dict[str, Any] = {
-    "error_model": "numpy",
-    "fastmath": {"contract", "reassoc"},
-    "nogil": True,
-}
-_kernel = numba.njit(cache=True, **_options)
-_piece = numba.njit(forceinline=True, **_options)
+_jit: Any = partial(numba.njit, error_model="numpy", fastmath={"contract", "reassoc"}, nogil=True)
+_kernel, _piece = _jit(cache=True), _jit(forceinline=True)
 
 
 def compiled_filter(
@@ -66,12 +62,12 @@ def compiled_smoother(
 ) -> tuple[GaussianSeries, bool]:
     """Do the work of ``smoother.backward``."""
     T, n = filtered.means.shape[-2:]
-    m, predicted = filtered.means.reshape(-1, T, n), filtered.predicted_means.reshape(-1, T, n)
-    means, covs = np.empty(m.shape), np.empty((T, n, n))
+    m, P = filtered.means.reshape(-1, T, n), filtered.covs
+    predicted = filtered.predicted_means.reshape(m.shape), filtered.predicted_covs
+    means, covs = np.empty(m.shape), np.empty(P.shape)
+    means[:, -1], covs[-1] = m[:, -1], P[-1]
     (A, _, Q, *_), (states,) = _stacks(model, slice(None)), _sizes(len(m) * T, n)
-    spoilt = _smooth(
-        states, A, Q, m, filtered.covs, predicted, filtered.predicted_covs, means, covs
-    )
+    spoilt = _smooth(states, A, Q, m, P, *predicted, means, covs)
     return GaussianSeries(means.reshape(filtered.means.shape), covs), spoilt
 
 
@@ -94,17 +90,23 @@ def _sizes(steps: int, *sizes: int) -> list[Any]:
 
 
 @_piece
-def _multiply(X: Array, Y: Array, out: Array, p: int, q: int, r: int) -> None:
-    """out = X Y, for X of shape (p, q) and Y of shape (q, r)."""
-    if p * q * r >= _BLAS:
-        np.dot(X, Y, out)
-        return
+def _product(X: Array, Y: Array, out: Array, p: int, q: int, r: int) -> None:
+    """out = X Y, for X of shape (p, q) and Y of shape (q, r). Each may be part of an array."""
     for i in range(p):
         for j in range(r):
             total = 0.0
             for k in range(q):
                 total += X[i, k] * Y[k, j]
             out[i, j] = total
+
+
+@_piece
+def _multiply(X: Array, Y: Array, out: Array, p: int, q: int, r: int) -> None:
+    """The same for whole arrays, which BLAS can take if they are large."""
+    if p * q * r >= _BLAS:
+        np.dot(X, Y, out)
+    else:
+        _product(X, Y, out, p, q, r)
 
 
 @_piece
@@ -217,61 +219,40 @@ def _condition(
     return singular, cancelled
 
 
-@_piece
-def _gram(M: Array, first: int, out: Array) -> None:
-    """out = X Xᵀ, where X is as many rows of M as that needs, from ``first`` on."""
-    for i in range(len(out)):
-        for j in range(i + 1):
-            total = 0.0
-            for k in range(M.shape[1]):
-                total += M[first + i, k] * M[first + j, k]
-            out[i, j] = out[j, i] = total
-
-
 @_kernel
 def _factor_step(
-    L: Array, A: Array, root_Q: Array, H: Array, root_R: Array, seen: Any,
+    L: Array, A: Array, root_Qs: Array, H: Array, root_Rs: Array, k: int, seen: Any,
     predicted: Array, S: Array, P: Array, K: Array, W: Array,
 ) -> None:  # fmt: skip
     """Predict and update L in place, and fill in the arguments after ``seen``."""
     n, m, exact = len(L), len(H), False
     M = np.zeros((m + n, 2 * (m + n)))  # [[0, H A L, H √Q, √R], [0, A L, √Q, 0]]
-    for k in range(n):
-        for j in range(n):
-            M[m + k, m + n + j] = root_Q[k, j]
-            for i in range(j, n):
-                M[m + k, m + j] += A[k, i] * L[i, j]
-        for i in range(m):
-            for j in range(m, m + 2 * n):
-                M[i, j] += H[i, k] * M[m + k, j]
+    sensor, state = M[:m], M[m:]
+    _product(A, L, state[:, m:], n, n, n)
+    _fetch(root_Qs, k, state[:, m + n :], n, n)
+    _product(H, state, sensor, m, n, m + 2 * n)
+    _fetch(root_Rs, k, sensor[:, m + 2 * n :], m, m)
     for i in range(m):
-        exact |= root_R[i, i] == 0
-        for j in range(m):
-            M[i, m + 2 * n + j] = root_R[i, j]
-    _gram(M, m, predicted)
-    _gram(M, 0, S)
+        exact |= sensor[i, m + 2 * n + i] == 0
+    _product(state, state.T, predicted, n, M.shape[1], n)
+    _product(sensor, sensor.T, S, m, M.shape[1], m)
 
     for i in range(m + n):  # Givens rotations of the columns make M lower triangular
         for j in range(i + 1, M.shape[1] if i >= m or seen[i] else 0):
             if M[i, j] != 0:
                 length = np.hypot(M[i, i], M[i, j])
                 c, s = M[i, i] / length, M[i, j] / length
-                for k in range(i, m + n):
-                    M[k, i], M[k, j] = c * M[k, i] + s * M[k, j], c * M[k, j] - s * M[k, i]
+                for r in range(i, m + n):
+                    M[r, i], M[r, j] = c * M[r, i] + s * M[r, j], c * M[r, j] - s * M[r, i]
         if i < m:
             W[i, i] = 1 / M[i, i] if seen[i] else 0.0
             _invert_row(M, W, i)
+    _product(state, W, K, n, m, m)
+    _product(state[:, m:], state[:, m:].T, P, n, n, n)
     for i in range(n):
-        variance = 0.0
         for j in range(i + 1):
-            variance += M[m + i, m + j] ** 2
-        for j in range(i + 1):
-            L[i, j] = M[m + i, m + j] * (not exact or variance > VANISHED**2 * predicted[i, i])
-        for j in range(m):
-            K[i, j] = 0.0
-            for k in range(j, m):
-                K[i, j] += M[m + i, k] * W[k, j]
-    _gram(L, 0, P)
+            L[i, j] = state[i, m + j] * (not exact or P[i, i] > VANISHED**2 * predicted[i, i])
+    _product(L, L.T, P, n, n, n)
 
 
 @_kernel
@@ -312,7 +293,7 @@ def _filter(
                     spoilt = k
                 settled = as_before and _unchanged(P, covs, k - 1, n)
             else:  # P may decay to zero for ever, so it is the prediction that must settle
-                _factor_step(L, A, Q, H, R, seen, predicted, S, P, K, W)
+                _factor_step(L, A, Qs, H, Rs, k, seen, predicted, S, P, K, W)
                 settled = as_before and _unchanged(predicted, predicted_covs, k - 1, n)
             normaliser = 0.0
             for i in range(m):
@@ -361,10 +342,6 @@ def _smooth(
     settled = spoilt = False
 
     _fetch(filtered_covs, last, smoothed, n, n)
-    _store(smoothed, covs, last, n)
-    for s in range(len(means)):
-        for i in range(n):
-            means[s, last, i] = filtered_means[s, last, i]
     for k in range(last - 1, -1, -1):
         fresh = k == last - 1 or not constant
         if fresh:

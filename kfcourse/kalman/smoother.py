@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from kfcourse._core import Affine, Array, validation as check
+from kfcourse._core import Affine, Array
 from kfcourse._core.linalg import cholesky, matvec, symmetrise
 from kfcourse._core.results import FilterResult, GaussianSeries, recall, remember, stack
 from kfcourse.kalman._audit import block_length
@@ -13,7 +13,7 @@ from kfcourse.kalman._forms import SQRT, Form, update_seen
 from kfcourse.kalman._roundoff import lost_in_inversion
 from kfcourse.kalman.square_root import side_by_side, triangular
 from kfcourse.kalman.steps import smooth, smoothing_gain
-from kfcourse.models.linear import LinearGaussianModel
+from kfcourse.models.linear import LinearGaussianModel, check_linear
 from kfcourse.models.protocol import at, check_same_dynamics, check_states, dynamics_of
 
 
@@ -95,9 +95,7 @@ def rts_smoother(model: LinearGaussianModel, filtered: FilterResult) -> Gaussian
     >>> kf.rts_smoother(model, kf.kalman_filter(model, [1, None, 1])).means.ravel().round(3)
     array([0.571, 0.714, 0.857])
     """
-    check.instance(
-        "model", model, LinearGaussianModel, "For non-linear models see gaussian_smoother."
-    )
+    check_linear(model, "For non-linear models see gaussian_smoother.")
     run = recall(filtered, Run, "kalman_filter")
     check_states(model, filtered)
     check_same_dynamics(model, dynamics_of(run.model))

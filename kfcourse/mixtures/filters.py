@@ -3,30 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from kfcourse._core import Array, ArrayLike, validation as check
 from kfcourse._core.results import GaussianSeries, Scored, remember, stack
-from kfcourse._core.weights import log
+from kfcourse._core.weights import log, normalise
 from kfcourse.kalman._forms import SQRT
-from kfcourse.mixtures.switching import (
-    SwitchingModel,
-    as_models,
-    checked_data,
-    collapse,
-    kalman_step,
-    mixture_moments,
-    priors,
-    sharpest,
-)
-from kfcourse.particles._weights import normalise
+from kfcourse.mixtures._pooling import collapse, mixture_moments, sharpest
+from kfcourse.mixtures.switching import SwitchingModel, as_models, checked_data, kalman_step, priors
 
-NEEDS_NOISE = "Give some mode enough noise to reach that measurement, or mark it as missing."
+NEEDS_NOISE = "No mode can explain it. Give one enough noise to reach it, or mark it as missing."
 
 
-@dataclass(frozen=True, eq=False)
 class ModeFilterResult(GaussianSeries, Scored):
     """The fields that every mixture filter returns."""
 
@@ -34,7 +23,6 @@ class ModeFilterResult(GaussianSeries, Scored):
     log_likelihoods: Array
 
 
-@dataclass(frozen=True, eq=False)
 class MixtureResult(ModeFilterResult):
     """A mixture of K Gaussians for each step.
 
@@ -105,6 +93,6 @@ def imm_filter(model: SwitchingModel, ys: ArrayLike) -> MixtureResult:
 
         (m, L, *_), fits, ranks = kalman_step(model, data, k, s, *collapse(mixing, m, L))
         log_weights = sharpest(predicted + fits, ranks)
-        probs, log_probs, log_likelihood = normalise(log_weights, k, NEEDS_NOISE)
+        probs, log_probs, log_likelihood = normalise(log_weights, f"at ys[{k}]", NEEDS_NOISE)
         rows.append((*mixture_moments(probs, m, L), probs, log_likelihood, m, SQRT.covariance(L)))
     return remember(MixtureResult(*stack(rows)), ys)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,24 +9,16 @@ import numpy as np
 from kfcourse._core import Array, ArrayLike, Indices, Seed, validation as check
 from kfcourse._core.linalg import draw, log_density, rank
 from kfcourse._core.results import GaussianSeries, recall, remember, stack
-from kfcourse._core.weights import log
+from kfcourse._core.weights import log, normalise
 from kfcourse.kalman._forms import SQRT
 from kfcourse.kalman.smoother import backward_standardised
+from kfcourse.mixtures._pooling import mixture_moments, sharpest
 from kfcourse.mixtures.filters import NEEDS_NOISE, ModeFilterResult
-from kfcourse.mixtures.switching import (
-    SwitchingModel,
-    checked_data,
-    kalman_step,
-    maps,
-    mixture_moments,
-    priors,
-    sharpest,
-)
-from kfcourse.particles._weights import batches, check_kept, choose, keeps_history, normalise
+from kfcourse.mixtures.switching import SwitchingModel, checked_data, kalman_step, priors
+from kfcourse.particles._weights import batches, check_kept, choose, keeps_history
 from kfcourse.particles.resampling import stratified
 
 
-@dataclass(frozen=True, eq=False)
 class RaoBlackwellisedResult(ModeFilterResult):
     """The Rao–Blackwellised particle filter's estimates.
 
@@ -42,7 +33,6 @@ class RaoBlackwellisedResult(ModeFilterResult):
     """
 
 
-@dataclass(frozen=True, eq=False)
 class ModePaths(GaussianSeries):
     """Mode sequences drawn given all the measurements, and the smoothed moments that they imply.
 
@@ -104,7 +94,8 @@ def rao_blackwellised_filter(
     for k in range(len(data)):
         step, fits, ranks = kalman_step(model, data, k, np.arange(K)[:, None], m, L)
         branches = log_weights + log(model.transition[s].T) + fits  # [mode, particle]
-        w, _, log_likelihood = normalise(sharpest(branches.ravel(), ranks.ravel()), k, NEEDS_NOISE)
+        branches = sharpest(branches.ravel(), ranks.ravel())
+        w, _, log_likelihood = normalise(branches, f"at ys[{k}]", NEEDS_NOISE)
         m, L = step.m.reshape(-1, n), step.P.reshape(-1, n, n)
         rows.append((*mixture_moments(w, m, L), w.reshape(K, -1).sum(axis=1), log_likelihood))
 
@@ -158,7 +149,7 @@ def _draw_paths(model: SwitchingModel, history: Any, M: int, rng: np.random.Gene
                 fits = log_density(x[rows[batch], None], mean, P)
                 i[rows[batch]] = choose(sharpest(prior + fits, rank(P)), k, rng)
         # The later state is a measurement of this one, by the dynamics.
-        step = SQRT.update(m[i], L[i], x, *maps(model, k, later)[0])
+        step = SQRT.update(m[i], L[i], x, *model.dynamics(k, later))
         x = draw(step.m, step.P, rng)
         paths.append(s[i])
     return np.array(paths[::-1])
@@ -171,6 +162,6 @@ def _smooth_along(model: SwitchingModel, ys: Array, paths: Indices) -> list[Arra
     for k, s in enumerate(paths[1:]):
         m, L, v, *_ = kalman_step(model, ys, k, s, m, L)[0]
         means.append(m)
-        steps.append((*maps(model, k, s), v))
+        steps.append((model.dynamics(k, s), model.sensor(k, s), v))
     smoothed = zip(means, backward_standardised(prior[1], steps), strict=True)
     return stack(mixture_moments(w, m + correction, L) for m, (correction, L) in smoothed)

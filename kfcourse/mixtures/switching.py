@@ -11,21 +11,21 @@ from typing import Any
 
 import numpy as np
 
-from kfcourse._core import Array, ArrayLike, validation as check
+from kfcourse._core import Array, ArrayField, ArrayLike, validation as check
 from kfcourse._core.linalg import cholesky, diagonal, draw, matvec, rank, row_lengths
 from kfcourse._core.results import stack
 from kfcourse._core.weights import log
 from kfcourse.hmm import HiddenMarkovModel
 from kfcourse.kalman._forms import SQRT, log_evidence, update_seen
 from kfcourse.kalman._roundoff import lost_in_factors, warn_of_roundoff
-from kfcourse.kalman.square_root import VANISHED, side_by_side
 from kfcourse.kalman.steps import Step
+from kfcourse.mixtures._pooling import sharpest
 from kfcourse.models.linear import LinearGaussianModel
 from kfcourse.models.protocol import Model, measurements_for
 from kfcourse.particles._weights import choose
 
 
-@dataclass(frozen=True, eq=False, init=False)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SwitchingModel(Model):
     """A hidden Markov chain s_k that chooses the linear model of each step (chapter 14).
 
@@ -54,19 +54,19 @@ class SwitchingModel(Model):
     """
 
     modes: tuple[LinearGaussianModel, ...]
-    initial: Array
-    transition: Array
+    initial: ArrayField
+    transition: ArrayField
 
-    def __init__(
-        self, *, modes: Sequence[LinearGaussianModel], initial: ArrayLike, transition: ArrayLike
-    ) -> None:
-        modes = as_models("modes", modes)
-        K = len(modes)
+    def __post_init__(self) -> None:
+        K = len(modes := as_models("modes", self.modes))
         chain = HiddenMarkovModel(
-            initial=check.shaped("initial", initial, (K,)),
-            transition=check.shaped("transition", transition, (K, K)),
+            initial=check.shaped("initial", self.initial, (K,)),
+            transition=check.shaped("transition", self.transition, (K, K)),
         )
+        lengths = enumerate(mode.step_counts for mode in modes)
+        counts = {f"modes[{i}].{name}": T for i, each in lengths for name, T in each.items()}
         vars(self).update(modes=modes, initial=chain.initial, transition=chain.transition)
+        vars(self).update(measurement_size=modes[0].measurement_size, step_counts=counts)
 
     def sample_prior(self, count: int, rng: np.random.Generator) -> Array:
         """Draw (x_0, s_0) ``count`` times; returns (count, n + 1)."""
@@ -92,22 +92,13 @@ class SwitchingModel(Model):
         ranks = rank(self.sensor(step)[2][:, seen][:, :, seen])
         return sharpest(fits[s, np.arange(len(s))], ranks[s])
 
-    @property
-    def measurement_size(self) -> int:
-        return self.modes[0].measurement_size
+    def dynamics(self, k: int, s: Any = ...) -> Any:
+        """Return A, b and Q, stacked as the array of modes ``s`` is; by default, for every mode."""
+        return [M[s] for M in stack(mode.dynamics(k) for mode in self.modes)]
 
-    @property
-    def step_counts(self) -> dict[str, int]:
-        lengths = enumerate(mode.step_counts for mode in self.modes)
-        return {f"modes[{i}].{name}": T for i, each in lengths for name, T in each.items()}
-
-    def dynamics(self, k: int) -> list[Array]:
-        """Return A, b and Q, each with a leading axis for the mode."""
-        return stack(mode.dynamics(k) for mode in self.modes)
-
-    def sensor(self, k: int) -> list[Array]:
-        """Return H, d and R, each with a leading axis for the mode."""
-        return stack(mode.sensor(k) for mode in self.modes)
+    def sensor(self, k: int, s: Any = ...) -> Any:
+        """Return H, d and R, stacked in the same way."""
+        return [M[s] for M in stack(mode.sensor(k) for mode in self.modes)]
 
 
 def as_models(name: str, models: Any) -> tuple[LinearGaussianModel, ...]:
@@ -135,16 +126,11 @@ def priors(model: SwitchingModel) -> list[Array]:
     return stack((mode.m0, cholesky(mode.P0)) for mode in model.modes)
 
 
-def maps(model: SwitchingModel, k: int, s: Any) -> tuple[Any, Any]:
-    """Return the dynamics and the sensor of step k, stacked as the array of modes ``s`` is."""
-    return [M[s] for M in model.dynamics(k)], [M[s] for M in model.sensor(k)]
-
-
 def kalman_step(
     model: SwitchingModel, ys: Array, k: int, s: Any, m: Array, L: Array
 ) -> tuple[Step, Array, Array]:
     """Predict and update a stack of laws. Return the step, its log-likelihoods and ranks of S."""
-    (A, b, Q), (H, d, R) = maps(model, k, s)
+    (A, b, Q), (H, d, R) = model.dynamics(k, s), model.sensor(k, s)
     m, L = SQRT.predict(m, L, A, b, Q)
     step = update_seen(SQRT, m, L, ys[k], H, d, R)
     if not all(mode.is_noisy for mode in model.modes):
@@ -152,32 +138,3 @@ def kalman_step(
         if lost_in_factors(peak + 1e-6 * m**2, H, H @ Q @ H.mT + R, step.W).any():
             warn_of_roundoff(f"at row {k}")
     return step, log_evidence(SQRT, step, m, H, d), np.count_nonzero(diagonal(step.W), axis=-1)
-
-
-def sharpest(log_weights: Array, ranks: Array) -> Array:
-    """Of the laws along the last axis that can explain a point, keep those of the lowest rank.
-
-    A law that lives on a plane gives any line within it probability zero. So it has no weight
-    against a law that lives on that line, whatever the two densities are.
-    """
-    if ranks.min() == ranks.max():
-        return log_weights
-    least = np.where(log_weights > -np.inf, ranks, np.inf).min(axis=-1, keepdims=True)
-    return np.where(ranks == least, log_weights, -np.inf)
-
-
-def collapse(w: Array, means: Array, factors: Array) -> tuple[Array, Array]:
-    """Return the mean and a wide factor of a mixture whose components lie along w's last axis."""
-    apart = means - (likeliest := means[w.argmax(axis=-1)])[..., None, :]
-    # Means that differ only by rounding add no spread, so what is known exactly stays so.
-    apart[abs(apart) <= VANISHED * (abs(means) + 1e3 * row_lengths(factors))] = 0
-    shift = matvec(apart.mT, w)
-    columns = side_by_side((apart - shift[..., None, :])[..., None], factors)
-    columns = (np.sqrt(w)[..., None, None] * columns).swapaxes(-3, -2)
-    return likeliest + shift, columns.reshape(*shift.shape, -1)
-
-
-def mixture_moments(w: Array, means: Array, factors: Array) -> tuple[Array, Array]:
-    """Return the mean and covariance of a mixture."""
-    mean, factor = collapse(w, means, factors)
-    return mean, SQRT.covariance(factor)

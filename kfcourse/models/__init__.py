@@ -6,7 +6,7 @@ drives the rate of change, or in the random walk the level.
 ``r`` is the variance of each measured component.
 """
 
-from kfcourse.models.examples import car, position_and_slope, random_walk, resonator
-from kfcourse.models.nonlinear_examples import pendulum, range_and_bearing
+from .examples import car, position_and_slope, random_walk, resonator
+from .nonlinear_examples import pendulum, range_and_bearing
 
-__all__ = ["car", "pendulum", "position_and_slope", "random_walk", "range_and_bearing", "resonator"]
+__all__ = [name for name in dir() if callable(globals()[name])]

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 
-from kfcourse._core import Affine, Array, ArrayLike, validation as check
+from kfcourse._core import Affine, Array, ArrayField, ArrayLike, validation as check
 from kfcourse._core.linalg import cholesky, diagonal, draw, is_singular, log_density, matvec
 from kfcourse.models.protocol import GaussianModel, at
 
 
-@dataclass(frozen=True, eq=False, init=False)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class LinearGaussianModel(GaussianModel):
     """A state that moves linearly and is measured linearly, with Gaussian noise (chapter 8).
 
@@ -49,44 +50,32 @@ class LinearGaussianModel(GaussianModel):
     array([[4.]])
     """
 
-    A: Array
-    Q: Array
-    H: Array
-    R: Array
-    m0: Array
-    P0: Array
-    b: Array
-    d: Array
-    prior_at: int
+    A: ArrayField
+    Q: ArrayField
+    H: ArrayField
+    R: ArrayField
+    m0: ArrayField
+    P0: ArrayField
+    b: ArrayField = None
+    d: ArrayField = None
+    prior_at: int = 0
 
-    def __init__(
-        self,
-        *,
-        A: ArrayLike,
-        Q: ArrayLike,
-        H: ArrayLike,
-        R: ArrayLike,
-        m0: ArrayLike,
-        P0: ArrayLike,
-        b: ArrayLike | None = None,
-        d: ArrayLike | None = None,
-        prior_at: int = 0,
-    ) -> None:
-        A = check.finite("A", A)
-        n = max(A.shape[-2], 1) if A.ndim > 1 else max(check.finite("m0", m0).size, 1)
+    def __post_init__(self) -> None:
+        A = check.finite("A", self.A)
+        n = max(A.shape[-2], 1) if A.ndim > 1 else max(check.finite("m0", self.m0).size, 1)
         A = check.shaped("A", A, (n, n), per_step=True)
-        H = check.matrix("H", H, n, per_step=True)
+        H = check.matrix("H", self.H, n, per_step=True)
         m = H.shape[-2]
         self._finish(
             A=A,
-            Q=check.covariance("Q", Q, n, per_step=True),
+            Q=check.covariance("Q", self.Q, n, per_step=True),
             H=H,
-            R=check.covariance("R", R, m, per_step=True),
-            m0=check.shaped("m0", m0, (n,)),
-            P0=check.covariance("P0", P0, n),
-            b=_offset("b", b, n),
-            d=_offset("d", d, m),
-            prior_at=prior_at,
+            R=check.covariance("R", self.R, m, per_step=True),
+            m0=check.shaped("m0", self.m0, (n,)),
+            P0=check.covariance("P0", self.P0, n),
+            b=_offset("b", self.b, n),
+            d=_offset("d", self.d, m),
+            measurement_size=m,
         )
 
     def sample_transition(self, xs: Array, step: int, rng: np.random.Generator) -> Array:
@@ -122,10 +111,6 @@ class LinearGaussianModel(GaussianModel):
         """Return the H, d and R of ``ys[step]``."""
         return at(self.H, step), at(self.d, step, 1), at(self.R, step)
 
-    @property
-    def measurement_size(self) -> int:
-        return self.H.shape[-2]
-
     @cached_property
     def is_exact(self) -> bool:
         """Whether part of the state can be known exactly, so that covariances may be singular."""
@@ -147,6 +132,11 @@ class LinearGaussianModel(GaussianModel):
         return not (is_singular(first) or is_singular(self.H @ self.Q @ self.H.mT + self.R))
 
 
+def check_linear(model: Any, mend: str) -> None:
+    """Refuse any other kind of model."""
+    check.instance("model", model, LinearGaussianModel, mend)
+
+
 @cache
 def _zeros(size: int) -> Array:
     return check.finite("zeros", np.zeros(size))
@@ -154,11 +144,7 @@ def _zeros(size: int) -> Array:
 
 def _offset(name: str, value: ArrayLike | None, size: int) -> Array:
     # replace() hands on the zeros that stood for no offset, which may no longer fit.
-    if value is None or (
-        isinstance(value, np.ndarray)
-        and value.ndim == 1
-        and not value.any()
-        and not value.flags.writeable
-    ):
+    is_ours = isinstance(value, np.ndarray) and not value.flags.writeable
+    if value is None or (is_ours and np.ndim(value) == 1 and not np.any(value)):
         return _zeros(size)
     return check.shaped(name, value, (size,), per_step=True)

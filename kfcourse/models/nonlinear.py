@@ -5,12 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from kfcourse._core import Array, ArrayLike, validation as check
-from kfcourse._core.angles import as_angles
+from kfcourse._core import Array, ArrayField, ArrayLike, validation as check
 from kfcourse._core.functions import Function
 from kfcourse._core.linalg import is_singular
 from kfcourse.models.linear import LinearGaussianModel
@@ -18,15 +17,8 @@ from kfcourse.models.noisy_function import NoisyFunction
 from kfcourse.models.protocol import GaussianModel, at
 
 
-class FunctionModel(GaussianModel):
-    """A model whose two halves, ``dynamics`` and ``sensor``, are each a function with its noise."""
-
-    dynamics: NoisyFunction
-    sensor: NoisyFunction
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class NonlinearGaussianModel(FunctionModel):
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class NonlinearGaussianModel(GaussianModel):
     """A state that moves and is measured through any functions, with Gaussian noise (chapter 11).
 
     ::
@@ -74,11 +66,11 @@ class NonlinearGaussianModel(FunctionModel):
     """
 
     f: Callable[..., Any]
-    Q: Array
+    Q: ArrayField
     h: Callable[..., Any]
-    R: Array
-    m0: Array
-    P0: Array
+    R: ArrayField
+    m0: ArrayField
+    P0: ArrayField
     f_jacobian: Callable[..., Any] | None = None
     h_jacobian: Callable[..., Any] | None = None
     vectorized: bool = False
@@ -88,6 +80,9 @@ class NonlinearGaussianModel(FunctionModel):
     state_angles: tuple[int, ...] = ()
     measurement_angles: tuple[int, ...] = ()
     prior_at: int = 0
+    # The two halves are made from the fields above, and are not arguments.
+    dynamics: ClassVar[NoisyFunction]
+    sensor: ClassVar[NoisyFunction]
 
     def __post_init__(self) -> None:
         m0 = check.vector("m0", self.m0)
@@ -95,17 +90,18 @@ class NonlinearGaussianModel(FunctionModel):
         noises = _size("Q", self.Q) if self.f_takes_noise else n
         Q = check.covariance("Q", self.Q, noises, per_step=True)
         R, P0 = check.covariance("R", self.R, m, per_step=True), check.covariance("P0", self.P0, n)
-        angles = as_angles("state_angles", self.state_angles, n)
+        angles = check.indices("state_angles", self.state_angles, n)
         self._finish(Q=Q, R=R, m0=m0, P0=P0, state_angles=angles)
 
         f = self._function("f", self.f, self.f_jacobian, self.f_takes_noise)
         h = self._function("h", self.h, self.h_jacobian, self.h_takes_noise)
         if self.h_takes_noise:  # only h knows how long a measurement is
             m = len(h(np.append(m0, np.zeros(m)), 0))
-        h = replace(h, size=m, angles=as_angles("measurement_angles", self.measurement_angles, m))
+        measured = check.indices("measurement_angles", self.measurement_angles, m)
         dynamics = NoisyFunction(replace(f, size=n, angles=angles), Q, self.prior_at)
-        sensor = NoisyFunction(h, R)
-        vars(self).update(dynamics=dynamics, sensor=sensor, measurement_angles=h.angles)
+        sensor = NoisyFunction(replace(h, size=m, angles=measured), R)
+        vars(self).update(dynamics=dynamics, sensor=sensor)
+        vars(self).update(measurement_size=m, measurement_angles=measured)
 
     def sample_transition(self, xs: Array, step: int, rng: np.random.Generator) -> Array:
         """Move each row of ``xs`` into the step that belongs to ``ys[step]``."""
@@ -123,10 +119,6 @@ class NonlinearGaussianModel(FunctionModel):
         """Return log p(y | x) for each row x of ``xs``, leaving out the NaN entries of y."""
         seen = ~np.isnan(y)
         return self.sensor.log_density(y, xs, step, seen) if seen.any() else np.zeros(len(xs))
-
-    @property
-    def measurement_size(self) -> int:
-        return self.sensor.function.size or 0
 
     def _function(self, name: str, call: Any, jacobian: Any, takes_noise: bool) -> Function:
         split = len(self.m0) if takes_noise else None

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from kfcourse._core import Array, ArrayLike, validation as check
+from kfcourse._core.linalg import matvec
 from kfcourse.models.examples import car, position_and_slope
 from kfcourse.models.nonlinear import NonlinearGaussianModel
 
@@ -35,9 +36,9 @@ def pendulum(
         Q=position_and_slope(dt=dt, q=q).Q,
         h=_sideways,
         h_jacobian=_sideways_jacobian,
-        R=np.array(check.positive("r", r, or_zero=True)),
+        R=check.positive("r", r, or_zero=True),
         m0=check.shaped("m0", m0, (2,)),
-        P0=0.1 * np.eye(2) if P0 is None else check.finite("P0", P0),
+        P0=0.1 * np.eye(2) if P0 is None else P0,
         vectorized=True,
     )
 
@@ -61,14 +62,14 @@ def range_and_bearing(
     variances = {"r_range": r_range, "r_bearing": r_bearing}
 
     return NonlinearGaussianModel(
-        f=partial(_drift, drive.A),
+        f=partial(matvec, drive.A),
         f_jacobian=partial(_drift_jacobian, drive.A),
         Q=drive.Q,
         h=_radar,
         h_jacobian=_radar_jacobian,
         R=np.diag([check.positive(name, r, or_zero=True) for name, r in variances.items()]),
         m0=check.shaped("m0", m0, (4,)),
-        P0=np.diag([4, 4, 0.04, 0.04]) if P0 is None else check.finite("P0", P0),
+        P0=np.diag([4, 4, 0.04, 0.04]) if P0 is None else P0,
         vectorized=True,
         measurement_angles=(1,),
     )
@@ -91,10 +92,6 @@ def _sideways(x: Array) -> Array:
 
 def _sideways_jacobian(x: Array) -> Array:
     return np.cos(x[..., :1, None]) * [1, 0]
-
-
-def _drift(A: Array, x: Array) -> Array:
-    return x @ A.T
 
 
 def _drift_jacobian(A: Array, x: Array) -> Array:

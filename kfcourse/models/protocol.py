@@ -1,13 +1,11 @@
 """What the methods ask of a model, whether it is one of ours or an object of the user's own."""
 
 import os
-from abc import ABC, abstractmethod
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from kfcourse._core import Array, ArrayLike, validation as check
+from kfcourse._core import Array, ArrayLike, Shape, validation as check
 from kfcourse._core.angles import wrap
 from kfcourse._core.linalg import cholesky, draw
 from kfcourse._core.results import Frozen, GaussianSeries
@@ -16,18 +14,12 @@ from kfcourse._core.results import Frozen, GaussianSeries
 _AXES = {"A": 2, "b": 1, "Q": 2, "H": 2, "d": 1, "R": 2}
 
 
-class Model(Frozen, ABC):
+class Model(Frozen):
     """What each of the package's models offers. A user's own needs only the methods in use."""
 
-    @property
-    @abstractmethod
-    def measurement_size(self) -> int:
-        """The length m of a measurement."""
-
-    @property
-    @abstractmethod
-    def step_counts(self) -> dict[str, int]:
-        """For each array that changes with time, the number of steps for which it is given."""
+    measurement_size: int
+    # For each array that changes with time, the number of steps for which it is given.
+    step_counts: dict[str, int]
 
 
 class GaussianModel(Model):
@@ -44,17 +36,14 @@ class GaussianModel(Model):
     origin = b""
 
     def _finish(self, **checked: Any) -> None:
-        vars(self).update(checked)
+        """Put the checked arguments in place of those that were given."""
+        counts = {k: len(M) for k, M in checked.items() if k in _AXES and M.ndim > _AXES[k]}
+        vars(self).update(checked, step_counts=counts)
         if self.prior_at not in (0, 1):
             raise ValueError(f"prior_at must be 0, for x_0, or 1, for x_1; got {self.prior_at!r}.")
-        for name, count in self.step_counts.items():
+        for name, count in counts.items():
             check_steps(self, count, name)
             vars(self)["origin"] = os.urandom(16)
-
-    @cached_property
-    def step_counts(self) -> dict[str, int]:
-        arrays = {name: vars(self)[name] for name in _AXES if name in vars(self)}
-        return {name: len(M) for name, M in arrays.items() if M.ndim > _AXES[name]}
 
     def sample_prior(self, count: int, rng: np.random.Generator) -> Array:
         """Draw x_0 ``count`` times; returns (count, n)."""
@@ -85,13 +74,15 @@ def check_steps(model: Any, steps: int, source: str) -> None:
             )
 
 
-def check_states(model: Any, filtered: GaussianSeries) -> None:
-    """Refuse a model whose state differs in size from the filtered one."""
+def check_states(model: Any, filtered: GaussianSeries, *, smoothing: bool = True) -> None:
+    """Refuse a model whose state differs in size from the filtered one, or to smooth, in steps."""
     if hasattr(model, "m0") and np.size(model.m0) != (n := filtered.means.shape[-1]):
         raise ValueError(
             f"filtered has {n} states, but model has {np.size(model.m0)}. A model that differs in "
             "size cannot carry on from it: pass the one that was filtered."
         )
+    if smoothing:
+        check_steps(model, filtered.means.shape[-2], "filtered")
 
 
 def dynamics_of(model: Any) -> dict[str, Array]:
@@ -117,7 +108,7 @@ def check_methods(model: Any, *methods: str) -> None:
             raise ValueError(f"model must have a method {method}; {type(model).__name__} has none.")
 
 
-def returned(method: str, value: Any, shape: tuple[int, ...]) -> Array:
+def returned(method: str, value: Any, shape: Shape) -> Array:
     """Refuse a result of the wrong shape, which would otherwise broadcast without a word."""
     if np.shape(value) != shape:
         raise ValueError(

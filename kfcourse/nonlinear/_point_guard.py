@@ -34,7 +34,7 @@ def guarded_regression(
     xi, w, w_c, reach, gain = unit
     moves = xi @ L.mT
     Y = g(m[..., None, :] + moves, step)
-    crowded = _is_crowded(m, diagonal(L), scale, 1e-6 / reach)
+    crowded = (diagonal(L) <= 1e-6 / reach * (abs(m) + scale)).any()  # along some axis
     if not (crowded or g.angles or g.exact or gain > 1e3):
         mean, D, residual_cov = regression(xi, Y, w, w_c)
         return mean, D @ invert_lower(L), residual_cov
@@ -65,11 +65,3 @@ def guarded_regression(
         )
     slope = tangent + (D * (abs(D) > blur)) @ W if crowded else slope
     return centre + shift * bent, slope, residual_cov * bent[..., None] * bent[..., None, :]
-
-
-def _is_crowded(m: Array, pivots: Array, scale: Array, share: float) -> bool:
-    """Tell whether the points all but coincide along some axis."""
-    if m.ndim > 1:
-        return bool(np.any(pivots <= share * (abs(m) + scale)))
-    entries = zip(pivots.tolist(), m.tolist(), scale.tolist(), strict=True)  # quicker for one law
-    return any(pivot <= share * (abs(x) + size) for pivot, x, size in entries)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,18 @@ class NonlinearRun(NamedTuple):
     matrices: dict[str, Array]
     dynamics: list[Affine]
     sensors: list[Affine]
+
+    def fit(
+        self, g: NoisyFunction, k: int, m: Array, P: Array, y: Any = None, scale: Any = None
+    ) -> Affine:
+        """Fit slope · x + offset + noise to g about N(m, P), with its angles on y's turn."""
+        L = cholesky(self.form.covariance(P) if self.form.factors else P)
+        mean, slope, noise = g.linearise(self.rule, m, L, k, scale)
+        if self.form.factors:  # a factor would hide a negative variance from the checks at the end
+            self.rule.check_covariance(noise, f"the noise of {g.function.name} at step {k}")
+        if y is not None:
+            mean = same_turn(mean, y, g.function.angles)
+        return slope, mean - slope.dot(m), noise
 
 
 def gaussian_filter(
@@ -69,16 +81,16 @@ def gaussian_filter(
     run = NonlinearRun(rule, steps, model.origin, dynamics_of(model), [], [])
 
     def dynamics(k: int, m: Array, P: Array) -> Affine:
-        run.dynamics.append(affine_map(general.dynamics, rule, steps, k, m, P))
+        run.dynamics.append(run.fit(general.dynamics, k, m, P))
         return run.dynamics[-1]
 
     def sensor(k: int, m: Array, P: Array) -> Affine:
-        H, d, R = affine_map(general.sensor, rule, steps, k, m, P, data[k])
+        H, d, R = run.fit(general.sensor, k, m, P, data[k])
         for _ in range(iterations - 1):
             # Each pass starts from the prediction, so the measurement is used only once.
             step = update_seen(steps, m, P, data[k], H, d, R)
             scale = np.sqrt(diagonal(steps.covariance(P)))
-            H, d, R = affine_map(general.sensor, rule, steps, k, step.m, step.P, data[k], scale)
+            H, d, R = run.fit(general.sensor, k, step.m, step.P, data[k], scale)
         run.sensors.append((H, d, R))
         return H, d, R
 
@@ -105,23 +117,3 @@ def unscented_kalman_filter(
 ) -> FilterResult:
     """Run :func:`gaussian_filter` with the rule ``Unscented()`` (chapter 12)."""
     return gaussian_filter(model, ys, Unscented(), iterations=iterations, form=form)
-
-
-def affine_map(
-    g: NoisyFunction,
-    rule: Rule,
-    form: Form,
-    k: int,
-    m: Array,
-    P: Array,
-    y: Array | None = None,
-    scale: Array | None = None,
-) -> Affine:
-    """Fit slope · x + offset + noise to g about N(m, P), with its angles on the same turn as y."""
-    L = cholesky(form.covariance(P) if form.factors else P)
-    mean, slope, noise = g.linearise(rule, m, L, k, scale)
-    if form.factors:  # a factor would hide a negative variance from the checks at the end
-        rule.check_covariance(noise, f"the noise of {g.function.name} at step {k}")
-    if y is not None:
-        mean = same_turn(mean, y, g.function.angles)
-    return slope, mean - slope.dot(m), noise

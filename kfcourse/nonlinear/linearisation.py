@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kfcourse._core import Array, ArrayLike, Fitted, validation as check
-from kfcourse._core.angles import as_angles, wrap
+from kfcourse._core.angles import wrap
 from kfcourse._core.functions import Function
 from kfcourse._core.hermite import hermite_rule
 from kfcourse._core.linalg import cholesky, diagonal, symmetrise
@@ -25,7 +25,6 @@ from kfcourse.nonlinear._point_guard import UnitRule, guarded_regression
 from kfcourse.nonlinear.sigma_points import unscented_points
 
 
-@dataclass(frozen=True, eq=False)
 class Transform(Gaussian):
     """A Gaussian approximation to g(x), with the affine map behind it. Unpacks as ``mean, cov``.
 
@@ -87,7 +86,7 @@ class Rule(ABC):
         function = Function("g", g, jacobian, vectorized=vectorized)
         function.check_deterministic(m, None)
         size = len(function(m))
-        function = replace(function, size=size, angles=as_angles("angles", angles, size))
+        function = replace(function, size=size, angles=check.indices("angles", angles, size))
         mean, A, residual = self.linearise(function, m, cholesky(P), np.sqrt(diagonal(P)), None)
         cov = symmetrise(A @ P @ A.T + residual)
         self.check_covariance(cov, "the covariance of g(x)")
@@ -261,9 +260,7 @@ class StatisticalLinearisation(Rule):
 
 def as_rule(rule: Any) -> Rule:
     """Refuse anything but a rule."""
-    check.instance(
-        "rule", rule, Rule, "Pass one such as kf.Taylor() or kf.Unscented(), with brackets."
-    )
+    check.instance("rule", rule, Rule, "Pass one such as kf.Taylor(), with the brackets.")
     return rule
 
 

@@ -12,8 +12,8 @@ from kfcourse.kalman._forms import JOSEPH, SQRT_FITTED
 from kfcourse.kalman._roundoff import RoundOffWarning
 from kfcourse.kalman.smoother import backward, backward_standardised, corrected
 from kfcourse.models.nonlinear import as_nonlinear
-from kfcourse.models.protocol import GaussianModel, check_same_dynamics, check_states, check_steps
-from kfcourse.nonlinear.filter import NonlinearRun, affine_map
+from kfcourse.models.protocol import GaussianModel, check_same_dynamics, check_states
+from kfcourse.nonlinear.filter import NonlinearRun
 from kfcourse.nonlinear.linearisation import Rule, as_rule
 
 
@@ -46,13 +46,12 @@ def gaussian_smoother(
     general = as_nonlinear(model)
     run = recall(filtered, NonlinearRun, "gaussian_filter (after kalman_filter use rts_smoother)")
     check_states(model, filtered)
-    check_steps(model, len(filtered.means), "filtered")
     check_same_dynamics(model, run.matrices)
     rule, angles = as_rule(run.rule if rule is None else rule), model.state_angles
 
     laws = enumerate(zip(filtered.means[:-1], filtered.covs, strict=False), 1)
-    maps = [affine_map(general.dynamics, rule, JOSEPH, k, m, P) for k, (m, P) in laws]
-    A, b, Q = stack([run.dynamics[0], *maps])
+    fit = run._replace(rule=rule, form=JOSEPH).fit
+    A, b, Q = stack([run.dynamics[0], *(fit(general.dynamics, k, m, P) for k, (m, P) in laws)])
     m, P = np.roll(filtered.means, 1, axis=0), np.roll(filtered.covs, 1, axis=0)
     m[0], P[0] = model.m0, model.P0
     m, P = JOSEPH.predict(m, P, A, b, Q)

@@ -1,4 +1,4 @@
-"""What particle filters and mixture filters share: log weights, and a budget for their history."""
+"""What the particle smoothers share: drawing backwards, and a budget for the history."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -6,24 +6,8 @@ from typing import Any
 import numpy as np
 
 from kfcourse._core import Array, Indices, validation as check
-from kfcourse._core.weights import from_logs
 
 SMALL_HISTORY = 64e6  # bytes
-
-
-def normalise(log_weights: Array, step: int, mend: str) -> tuple[Array, Array, float]:
-    """Return weights that add up to one, their logarithms, and that of what they added up to."""
-    top = log_weights.max()
-    if top == -np.inf:
-        raise ValueError(f"Every weight is zero at ys[{step}]: nothing can explain it. {mend}")
-    if not np.isfinite(top):
-        raise ValueError(
-            f"The model gave a log-density of {top} for ys[{step}]. Write −∞ for an impossible "
-            "measurement, and leave out the entries of y that are NaN."
-        )
-    # Taking away the top first keeps the rest accurate, however unlikely the measurement was.
-    w, log_total = from_logs(shifted := log_weights - top, 0)
-    return w, shifted - log_total, float(top + log_total)
 
 
 def choose(log_weights: Array, step: int, rng: np.random.Generator) -> Indices:

@@ -3,26 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from kfcourse._core import Array, ArrayLike, Indices, Seed, validation as check
 from kfcourse._core.results import GaussianSeries, Scored, remember
-from kfcourse._core.weights import mean_and_cov
+from kfcourse._core.weights import mean_and_cov, normalise
 from kfcourse.models.protocol import check_methods, measurements_for, returned
-from kfcourse.particles._weights import keeps_history, normalise
+from kfcourse.particles._weights import keeps_history
 from kfcourse.particles.proposals import as_proposal
 from kfcourse.particles.resampling import SCHEMES
 
 _MEND = (
-    "Allow for outliers in the measurement model, use more particles, or mark it as missing. "
-    "If R is singular, use proposal='optimal'."
+    "No particle can explain it. Allow for outliers in the measurement model, use more particles, "
+    "or mark it as missing. If R is singular, use proposal='optimal'."
 )
 
 
-@dataclass(frozen=True, eq=False)
 class ParticleResult(GaussianSeries, Scored):
     """A particle filter's estimates. Row ``i`` is from after weighting by ``ys[i]``.
 
@@ -121,7 +119,7 @@ def particle_filter(
     for k in range(T):
         xs, fits = move(xs, data[k], k, generator)
         log_weights = log_weights + fits
-        w, log_weights, log_likelihoods[k] = normalise(log_weights, k, _MEND)
+        w, log_weights, log_likelihoods[k] = normalise(log_weights, f"at ys[{k}]", _MEND)
         means[k], covs[k] = moments(w, xs, getattr(model, "state_angles", ()), k)
         ess[k] = 1 / (w @ w)
         if keep:

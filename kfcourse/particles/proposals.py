@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 
 from kfcourse._core import Array, validation as check
 from kfcourse._core.angles import wrap
@@ -14,7 +15,7 @@ from kfcourse.models.nonlinear import NonlinearGaussianModel, as_nonlinear
 from kfcourse.models.protocol import GaussianModel, at, log_measurement, returned
 from kfcourse.nonlinear.linearisation import Taylor, Unscented
 
-Proposal = Callable[[Array, Array, int, np.random.Generator], tuple[Array, Array]]
+Proposal = Callable[[Array, Array, int, Generator], tuple[Array, Array]]
 
 
 def as_proposal(name: str, model: Any) -> Proposal:
@@ -22,31 +23,20 @@ def as_proposal(name: str, model: Any) -> Proposal:
     check.choice("proposal", name, ("bootstrap", "optimal", "linearised", "unscented"))
     if name == "bootstrap":
         return partial(bootstrap, model)
-    if not isinstance(model, GaussianModel):
-        raise ValueError(
-            f"proposal={name!r} needs a LinearGaussianModel or NonlinearGaussianModel; got "
-            f"{type(model).__name__}. Use proposal='bootstrap'."
-        )
+    check.instance("model", model, GaussianModel, f"For others use 'bootstrap', not {name!r}.")
     if name != "optimal" and is_singular(model.R):
         raise ValueError(f"proposal={name!r} needs R to be invertible. Use proposal='optimal'.")
     return partial(guided, as_nonlinear(model), name)
 
 
-def bootstrap(
-    model: Any, xs: Array, y: Array, step: int, rng: np.random.Generator
-) -> tuple[Array, Array]:
+def bootstrap(model: Any, xs: Array, y: Array, step: int, rng: Generator) -> tuple[Array, Array]:
     """Move by the dynamics, and weigh by the likelihood."""
     xs = returned("sample_transition", model.sample_transition(xs, step, rng), xs.shape)
     return xs, log_measurement(model, y, xs, step)
 
 
 def guided(
-    model: NonlinearGaussianModel,
-    name: str,
-    xs: Array,
-    y: Array,
-    step: int,
-    rng: np.random.Generator,
+    model: NonlinearGaussianModel, name: str, xs: Array, y: Array, step: int, rng: Generator
 ) -> tuple[Array, Array]:
     """Move by noise drawn from a Kalman update on y, and correct the weight for that choice.
 

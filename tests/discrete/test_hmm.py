@@ -82,7 +82,7 @@ def test_the_model_owns_its_arrays():
         ([1, 0], [np.eye(2)] * 3, [[0, 0]], "given for 3 steps"),
         ([1, 0], np.eye(2), [0, 0], "log_likelihoods must have shape"),
         ([1, 0], np.eye(2), [[0, np.nan]], "whole row"),
-        ([1, 0], np.eye(2), [[0, 0], [-np.inf, 0]], "Measurement 1 is impossible"),
+        ([1, 0], np.eye(2), [[0, 0], [-np.inf, 0]], "measurement 1. It is impossible"),
     ],
 )
 def test_bad_input_is_named(initial, transition, scores, message):

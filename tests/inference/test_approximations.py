@@ -56,6 +56,15 @@ def test_laplace_gives_stirlings_formula(start):
     assert np.exp(fit.log_evidence) == pytest.approx(stirling / 2**4, rel=1e-4)
 
 
+@pytest.mark.parametrize("start", [(-1.2, 1), (30, -40)])
+def test_laplace_follows_a_curved_valley(start):
+    from scipy.optimize import rosen, rosen_hess
+
+    fit = inference.laplace(lambda x: -rosen(x), start)
+    assert_allclose(fit.mean, 1, atol=1e-7)
+    assert_allclose(np.linalg.inv(fit.cov), rosen_hess(np.ones(2)), rtol=1e-4)
+
+
 def test_laplace_in_eight_dimensions():
     B = np.random.default_rng(0).normal(size=(12, 8))
     fit = inference.laplace(lambda x: -0.5 * np.sum((B @ (x - 5)) ** 2), np.zeros(8))
@@ -102,7 +111,7 @@ def test_hermite_rule_is_exact_to_its_degree_and_no_further(order):
 
 
 @pytest.mark.parametrize(
-    ("n", "size"), [(12, r"10\^12 = .* points and needs 1.04e\+5 GB"), (400, r"e\+400 points")]
+    ("n", "size"), [(12, r"10\^12 points, needs 104,000 GB"), (400, r"10\^400 points")]
 )
 def test_a_huge_rule_is_refused_with_its_size(n, size):
     with pytest.raises(ValueError, match=size):
@@ -193,7 +202,7 @@ def test_progress_shows_only_on_request_and_changes_no_draw(monkeypatch, capsys)
     [
         (lambda: inference.point_estimates([2, 1], [0, 0]), "increasing"),
         (lambda: inference.point_estimates([1, 2], [0]), r"log_densities must have shape \(2,\)"),
-        (lambda: inference.moments([1, 2], [0, np.nan]), "log_weights must be finite"),
+        (lambda: inference.moments([1, 2], [0, np.nan]), "nan in log_weights"),
         (lambda: inference.moments([1, 2], [-np.inf] * 2), "not all"),
         (lambda: inference.laplace(gamma, -1), "zero at start"),
         (lambda: inference.laplace(lambda x: x, [1, 2]), "one number"),

@@ -145,7 +145,7 @@ def test_no_data_leaves_the_prior_and_a_certain_prior_ignores_data(regress):
         ([[1, 2e9], [2, 4e9], [3, 6e9]], [1, 2, 3], None, r"rank deficient: H\[:, 1\]"),
         ([[0, 1], [0, 2]], [1, 2], None, r"rank deficient: H\[:, 0\]"),
         (np.eye(2), [1, np.nan], None, "y has 1 that are not missing"),
-        (np.eye(2), [1, 2], np.ones((2, 2)), "C must be invertible"),
+        (np.eye(2), [1, 2], np.ones((2, 2)), "C must be positive definite"),
         (np.eye(2), [1, 2], [1, 2], r"np.diag\(C\)"),
         ([1, 2, 3], [1, 2, 3], None, "single regressor"),
         (np.ones((2, 3)), [1, 2, 3], None, "transposed"),

@@ -204,7 +204,7 @@ def test_a_large_history_is_dropped_and_the_smoother_says_so(monkeypatch):
         ({"model": replace(WALK, Q=np.ones((3, 1, 1)))}, "Q is given for 3 steps"),
         ({"n_particles": 1e3}, "n_particles"),
         ({"n_particles": 10**13}, "GB"),
-        ({"n_particles": 10**6, "ys": np.zeros(10**6), "keep_particles": True}, "24,000.0 GB"),
+        ({"n_particles": 10**6, "ys": np.zeros(10**6), "keep_particles": True}, "24,000 GB"),
         ({"keep_particles": "yes"}, "keep_particles"),
         ({"rng": None}, "rng"),
         ({"proposal": "best"}, "proposal"),
