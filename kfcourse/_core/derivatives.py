@@ -109,7 +109,7 @@ def differences(
 
 
 @np.errstate(invalid="ignore")
-def curvature(f: LogDensity, x: Array) -> tuple[Array, Any]:
+def curvature(f: LogDensity, x: Array) -> tuple[Array, Array | None]:
     """Return the distances over which f bends, and minus its inverse Hessian; None off a peak."""
     steps, _, second, curved = differences(f, x, f(x))
     # A smaller eigenvalue cannot be told from the error of the differences.

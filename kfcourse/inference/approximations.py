@@ -7,12 +7,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy
 
 from kfcourse._core import Array, ArrayLike, validation as check
-from kfcourse._core.derivatives import checked, curvature, jacobian
+from kfcourse._core.derivatives import checked, curvature
 from kfcourse._core.hermite import hermite_rule
 from kfcourse._core.linalg import cholesky, log_density as _log_normal
-from kfcourse._core.optimise import NewtonMaximiser
 from kfcourse._core.results import Gaussian, Record
 from kfcourse._core.weights import mean_and_cov, normalise
 
@@ -109,8 +109,8 @@ def moments(points: ArrayLike, log_weights: ArrayLike | None = None) -> Gaussian
 def laplace(log_density: Callable[[Array], Any], start: ArrayLike) -> Laplace:
     """Return the Gaussian with the same peak, and the same curvature there, as a density.
 
-    The search is Newton's, with numerical derivatives, and suits up to a few tens of dimensions.
-    Of several peaks it finds one, usually the nearest.
+    The search uses no derivatives and suits up to about ten dimensions. Of several peaks it
+    finds one, usually the nearest.
 
     Parameters
     ----------
@@ -126,20 +126,25 @@ def laplace(log_density: Callable[[Array], Any], start: ArrayLike) -> Laplace:
     [3.] [[4.]]
     """
     x = check.vector("start", start)
-    search = NewtonMaximiser(f := checked(log_density, x), x)
-    with np.errstate(all="ignore"):
-        _, converged, _ = search.run(200, progress=False)
-    x, rise = search.best, partial(np.apply_along_axis, lambda z: [f(z) - search.height], -1)
-    for _ in range(3):  # heights can no longer be told apart, but the slope still shows the way
-        scale, P = curvature(f, x)
-        if not converged or P is None or not _is_smooth(f, x, P, scale):
-            raise ValueError(
-                f"log_density has no smooth peak near {x}, where the search ended: it is flat, "
-                "pointed, still rising, or at the edge of its support. Try another start or a "
-                "proper prior, or transform a bounded parameter, for instance by its logarithm."
-            )
-        x = x + P @ jacobian(rise, x, np.zeros(1), scale / 100, ())[0][0]
-    return Laplace(x, P, f(x) - float(_log_normal(x, x, P)))
+    f, n = checked(log_density, x), len(x)
+    simplex = 0.1 * np.eye(n + 1, n)
+    options = {"initial_simplex": simplex, "xatol": 1e-7, "fatol": np.inf, "adaptive": n > 2}
+    search = partial(scipy.optimize.minimize, method="Nelder-Mead", options=options)
+    for _ in range(10):  # each search measures distance in the widths that the last one ended at
+        (scale, _), height = curvature(f, x), f(x)
+        x = x + scale * search(lambda z, x, scale: -f(x + scale * z), np.zeros(n), (x, scale)).x
+        if abs(x).max() > 1e100:
+            break
+        if f(x) - height < 1e-9:
+            scale, P = curvature(f, x)
+            if P is None or not _is_smooth(f, x, P, scale):
+                break
+            return Laplace(x, P, f(x) - float(_log_normal(x, x, P)))
+    raise ValueError(
+        f"log_density has no smooth peak near {x}, where the search ended: it is flat, pointed, "
+        "still rising, or at the edge of its support. Try another start or a proper prior, or "
+        "transform a bounded parameter, for instance by its logarithm."
+    )
 
 
 def gauss_hermite(g: Callable[[Array], Any], m: ArrayLike, P: ArrayLike, *, order: int = 10) -> Any:

@@ -65,6 +65,13 @@ def test_laplace_follows_a_curved_valley(start):
     assert_allclose(np.linalg.inv(fit.cov), rosen_hess(np.ones(2)), rtol=1e-4)
 
 
+@pytest.mark.parametrize("shape", [0.5, 2, 5, 40])
+def test_laplace_finds_the_peak_of_a_lopsided_density(shape):
+    fit = inference.laplace(lambda x: stats.gamma.logpdf(np.exp(x), shape, scale=0.5) + x, 0)
+    assert fit.mean[0] == pytest.approx(np.log(shape / 2), abs=1e-6)
+    assert fit.cov[0, 0] == pytest.approx(1 / shape, rel=1e-4)
+
+
 def test_laplace_in_eight_dimensions():
     B = np.random.default_rng(0).normal(size=(12, 8))
     fit = inference.laplace(lambda x: -0.5 * np.sum((B @ (x - 5)) ** 2), np.zeros(8))
