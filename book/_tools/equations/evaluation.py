@@ -69,17 +69,17 @@ def evaluate(node: Node, scope: Scope) -> Value:
         case s.Call():
             return _call(node, scope)
         case s.Moment():
-            return probability.moment(node, scope)
+            return scope.once(probability.moment, node)
         case s.Repeated():
             return _repeated(node, scope)
         case s.Integral():
-            return calculus.integral(node, scope)
+            return scope.once(calculus.integral, node)
         case s.Derivative():
-            return calculus.derivative(node, scope)
+            return scope.once(calculus.derivative, node)
         case s.Limit():
             return calculus.limit(node, scope)
         case s.Optimum():
-            return calculus.optimum(node, scope)
+            return scope.once(calculus.optimum, node)
     raise Fault("an ellipsis or a condition stands where a value is needed")
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -90,6 +90,8 @@ class Scope:
 
     def key(self, name: Name) -> Name | None:
         """Find the name that this one stands for, such as m_3 for m_{k+1}."""
+        if name in self.bound or name in self.world.values:  # the usual case, and by far
+            return name
         return next(filter(self.knows, self.spellings(name)), None)
 
     def spellings(self, name: Name) -> Iterator[Name]:
@@ -162,17 +164,27 @@ class Scope:
         if definition.line:
             self.reads.add(definition)
             return self.evaluate(definition.body, binding)
-        # The world's own definitions are costly and cannot use the page's, so values are kept.
-        inner = Scope(self.world, (), self.bound | binding)
-        known = self.world.remembered.setdefault((id(definition), _frozen(binding, binding)), {})
-        kept = (values.get(_frozen(inner.bound, reads)) for reads, values in known.items())
+        # The world's own definitions cannot use the page's.
+        inner, body = Scope(self.world, (), self.bound | binding), definition.body
+        work = body if callable(body) else partial(self.world.evaluate, body)
+        value = inner.remembering((id(definition), _frozen(binding, binding)), work)
+        self.reads |= inner.reads - binding.keys()
+        return value
+
+    def once(self, work: Callable[[Node, "Scope"], Value], node: Node) -> Value:
+        """Evaluate a moment or an integral, which each slip and proof would otherwise repeat."""
+        return self.remembering((node, _frozen(self.bound, self.bound)), partial(work, node))
+
+    def remembering(self, subject: Any, work: Callable[["Scope"], Value]) -> Value:
+        """Do costly work, unless it has been done with the same values for all that it reads."""
+        known = self.world.remembered.setdefault((subject, self.page), {})
+        kept = (values.get(_frozen(self.bound, reads)) for reads, values in known.items())
         found = next(filter(None, kept), None)
         if found is None:
-            body = definition.body
-            value = body(inner) if callable(body) else inner.evaluate(body)
-            found = value, frozenset(inner.reads)
-            known.setdefault(found[1], {})[_frozen(inner.bound, found[1])] = found
-        self.reads |= found[1] - binding.keys()
+            inner = self.child({})
+            found = work(inner), frozenset(inner.reads)
+            known.setdefault(found[1], {})[_frozen(self.bound, found[1])] = found
+        self.reads |= found[1]
         return found[0]
 
     def members(self, name: Name) -> list[Name] | None:

@@ -42,6 +42,7 @@ class World:
     def __getitem__(self, tex: str) -> Any:
         """Evaluate a formula, or several."""
         values = [to_python(Scope(self.meanings).evaluate(n)) for n in parser.expressions(tex)]
+        self.meanings.remembered.clear()  # the world may yet change
         return values if len(values) > 1 else values[0]
 
     def sizes(self, count: int) -> list[int]:
