@@ -1,7 +1,14 @@
 """nbval for MyST notebooks as well as .ipynb files. A cell passes if it runs without error."""
 
 import jupytext
+import nbval.kernel
+from forked_kernels import forking
+from jupyter_client import KernelManager
 from nbval.plugin import IPyNbCell, IPyNbFile
+
+NO_PIXELS = "get_ipython().display_formatter.formatters['image/png'].enabled = False"
+
+nbval.kernel.KernelManager = lambda **options: forking(KernelManager(**options))
 
 
 def is_notebook(path):
@@ -13,6 +20,11 @@ def is_notebook(path):
 
 
 class Notebook(IPyNbFile):
+    def setup(self):
+        super().setup()
+        if self.path.suffix == ".md":  # the build has turned these pages' figures into pixels
+            self.kernel.await_reply(self.kernel.kc.execute(NO_PIXELS))
+
     def collect(self):
         self.nb = jupytext.read(self.path, fmt="md:myst" if self.path.suffix == ".md" else None)
         code = [cell for cell in self.nb.cells if cell.cell_type == "code"]

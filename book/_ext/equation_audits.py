@@ -9,6 +9,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
+from forked_kernels import ONE_CORE
 from nbformat import NotebookNode
 from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
@@ -32,7 +33,7 @@ def _printed(env: BuildEnvironment) -> dict[str, list[str]]:
 
 def _run(paths: list[Path], cache: Path) -> list[Audit]:
     search = os.pathsep.join(filter(None, [str(TOOLS), os.environ.get("PYTHONPATH")]))
-    settings = {"PYTHONPATH": search, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    settings = ONE_CORE | {"PYTHONPATH": search}
     command = [sys.executable, "-P", "-m", "equations.audit", cache, *paths]
     done = subprocess.run(command, capture_output=True, text=True, env=os.environ | settings)
     if done.returncode:

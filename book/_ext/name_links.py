@@ -44,9 +44,14 @@ def link_prose(app: Sphinx, doctree: nodes.document, docname: str) -> None:
         if not found or not isinstance(literal.parent, nodes.paragraph):
             continue
         if uri := address(app, docname, _in_full(found[1], source)):
-            link = nodes.reference(refuri=uri, internal=True)
-            literal.parent.replace(literal, link)
-            link += literal
+            link_to(uri, literal)
+
+
+def link_to(uri: str, literal: nodes.literal) -> None:
+    """Make a literal into a link, where it stands."""
+    link = nodes.reference(refuri=uri, internal=True)
+    literal.parent.replace(literal, link)
+    link += literal
 
 
 def link_code(app: Sphinx, page: str, template: str, context: dict, tree: Any) -> None:

@@ -11,6 +11,7 @@ from tempfile import NamedTemporaryFile
 from typing import Any
 
 import nbformat
+from forked_kernels import ONE_CORE, forking
 from nbclient import NotebookClient
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell
@@ -100,8 +101,8 @@ def run(cells: list[NotebookNode], folder: Path, store: Path, timeout: int) -> d
         resources={"metadata": {"path": str(folder)}},
         extra_arguments=["--HistoryManager.hist_file=:memory:", "--log-level=ERROR"],
     )
-    # Pages run side by side, so each keeps to one core.
-    client.execute(env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"})
+    client.km = forking(client.create_kernel_manager())
+    client.execute(env=os.environ | ONE_CORE)
     del notebook.cells[0]
     imported = {Path(line).resolve() for line in _printed(notebook.cells.pop()).splitlines()}
     outcome = {

@@ -4,6 +4,7 @@ import re
 from typing import Any
 
 from docutils import nodes
+from name_links import link_to
 from sphinx.application import Sphinx
 from sphinx.errors import PycodeError
 from sphinx.ext.viewcode import OUTPUT_DIRNAME
@@ -22,10 +23,7 @@ def link_files(app: Sphinx, doctree: nodes.document, docname: str) -> None:
         except PycodeError:
             getLogger(__name__).warning("The package has no file %s.", found[0], location=literal)
             continue
-        uri = app.builder.get_relative_uri(docname, f"{OUTPUT_DIRNAME}/{found[1]}")
-        link = nodes.reference(refuri=uri, internal=True)
-        literal.parent.replace(literal, link)
-        link += literal
+        link_to(app.builder.get_relative_uri(docname, f"{OUTPUT_DIRNAME}/{found[1]}"), literal)
 
 
 def _show_source(app: Sphinx, module: str) -> None:

@@ -16,6 +16,12 @@ _NAMES = (
     "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome",
     "C:/Program Files/Google/Chrome/Application/chrome.exe",
 )
+# The book needs no network, so the browser can reach nothing but this machine.
+_FLAGS = [
+    "--disable-gpu",
+    "--no-proxy-server",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+]
 
 
 def find() -> str | None:
@@ -28,7 +34,7 @@ def find() -> str | None:
 def launch() -> Iterator[Browser]:
     """Start the browser with no window, and stop it afterwards."""
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=find(), args=["--disable-gpu"])
+        browser = playwright.chromium.launch(executable_path=find(), args=_FLAGS)
         yield browser
         browser.close()
 

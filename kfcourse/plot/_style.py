@@ -50,6 +50,7 @@ def use_style() -> None:
     """Give every later figure the course's size, colours and type."""
     mpl.rcParams.update(_SETTINGS)
     if "ipykernel" in sys.modules:
+        import matplotlib.pyplot as plt
         from matplotlib_inline.config import InlineBackend
 
         inline: Any = InlineBackend.instance()
@@ -57,6 +58,8 @@ def use_style() -> None:
         with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # its own
             inline.print_figure_kwargs = {"bbox_inches": None}
             inline.figure_formats = {"retina"}
+        if "inline" in plt.get_backend():  # there is no window to redraw after each cell
+            plt.uninstall_repl_displayhook()
 
 
 def colour_of(role: str) -> str:

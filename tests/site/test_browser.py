@@ -1,6 +1,7 @@
 """Every page in Chromium, served on loopback."""
 
 import threading
+from contextlib import contextmanager
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from io import BytesIO
@@ -81,23 +82,40 @@ def origin(browser, site):
         server.shutdown()
 
 
+@contextmanager
+def watched(page, origin):
+    """Fail on a script error, a missing file or a request to another site."""
+    problems = []
+    listeners = {
+        "request": lambda sent: (
+            sent.url.startswith(origin) or problems.append(f"left the site: {sent.url}")
+        ),
+        "pageerror": lambda error: problems.append(str(error)),
+        "console": lambda line: line.type == "error" and problems.append(line.text),
+        "response": lambda reply: reply.status >= 400 and problems.append(reply.url),
+    }
+    page.set_default_timeout(120_000)
+    for event, listener in listeners.items():
+        page.on(event, listener)
+    try:
+        yield page
+    finally:
+        for event, listener in listeners.items():
+            page.remove_listener(event, listener)
+    assert not problems, "\n".join(problems)
+
+
 @pytest.fixture
 def page(browser, origin):
-    """A tab that fails its test on a script error, a missing file or a request to another site."""
-    page, problems = browser.new_page(), []
-    page.set_default_timeout(120_000)
+    with browser.new_page() as tab, watched(tab, origin):
+        yield tab
 
-    def refuse(route):
-        problems.append(f"left the site: {route.request.url}")
-        route.abort()
 
-    page.route(lambda url: not url.startswith(origin), refuse)
-    page.on("pageerror", lambda error: problems.append(str(error)))
-    page.on("console", lambda line: line.type == "error" and problems.append(line.text))
-    page.on("response", lambda reply: reply.status >= 400 and problems.append(reply.url))
-    yield page
-    page.close()
-    assert not problems, "\n".join(problems)
+@pytest.fixture(scope="module")
+def phone(browser):
+    """One tab for all the pages, so that MathJax is compiled once."""
+    with browser.new_page(viewport=misfits.PHONE) as tab:
+        yield tab
 
 
 def serious_findings(page, *, whole=True):
@@ -117,17 +135,23 @@ def serious_findings(page, *, whole=True):
 
 
 @pytest.mark.parametrize("name", [*PAGES, "search", "genindex"])
-def test_page_on_a_phone(page, origin, name):
-    page.set_viewport_size({"width": 390, "height": 800})
-    chromium.visit(page, f"{origin}{name}.html")
-    page.evaluate(UNFOLD)
-    assert page.evaluate(BAD_TEX) == []
-    too_wide, displays = misfits.misfits(page)
-    assert len(too_wide) <= displays / 10, too_wide
-    assert page.evaluate(CHANGED_BY_BREAKING) == []
-    assert page.evaluate(UNREADABLE_IMAGES) == []
-    assert page.evaluate("document.documentElement.scrollWidth") <= 390
-    assert serious_findings(page, whole=name in ONE_OF_EACH_KIND) == []
+def test_page_on_a_phone(phone, origin, name):
+    with watched(phone, origin) as page:
+        chromium.visit(page, f"{origin}{name}.html")
+        page.evaluate(UNFOLD)
+        assert page.evaluate(BAD_TEX) == []
+        too_wide, displays = misfits.misfits(page)
+        assert len(too_wide) <= displays / 10, too_wide
+        assert page.evaluate(CHANGED_BY_BREAKING) == []
+        assert page.evaluate(UNREADABLE_IMAGES) == []
+        assert page.evaluate("document.documentElement.scrollWidth") <= 390
+        assert serious_findings(page, whole=name in ONE_OF_EACH_KIND) == []
+
+
+def test_a_request_that_leaves_the_site_is_noticed(phone, origin):
+    """The site's own server stands for another site, by way of a narrower origin."""
+    with pytest.raises(AssertionError, match="left the site"), watched(phone, f"{origin}book/"):
+        chromium.visit(phone, f"{origin}book/reading.html")
 
 
 @pytest.mark.parametrize(

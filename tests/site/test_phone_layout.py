@@ -1,17 +1,14 @@
 """The narrow drawing of a figure."""
 
-import runpy
 from base64 import b64decode
 from io import BytesIO
 
 import pytest
-from course import ROOT
 from matplotlib.figure import Figure
+from phone_layout import redraw
 from PIL import Image
 
 from kfcourse import plot
-
-redraw = runpy.run_path(str(ROOT / "book/_ext/phone_layout.py"))["redraw"]
 
 
 def figure_with(*shape, **options):
