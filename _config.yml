@@ -19,6 +19,7 @@ parse:
   myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
 
 html:
+  favicon: book/_static/favicon.svg
   baseurl: "" # the published address, if you want it printed in the command that installs the package
   use_multitoc_numbering: false
 

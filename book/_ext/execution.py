@@ -65,6 +65,7 @@ class Runs:
     def finish(self, app: Sphinx, error: Exception | None) -> None:
         """Stop, and fail the build if a page failed, even where warnings are tolerated."""
         self.pool.shutdown(cancel_futures=True)
+        gc.freeze()  # or Python would spend seconds scanning the whole book as it exits
         if self.failed:
             app.statuscode = 1
 

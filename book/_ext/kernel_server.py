@@ -15,6 +15,7 @@ from importlib import import_module
 from ipykernel.kernelapp import launch_new_instance
 
 LIBRARIES = "ipykernel.debugger", "matplotlib.pyplot", "numba", "pandas", "scipy.stats", "sympy"
+FEW = 2  # So few pages, as in a preview, would not repay importing them all.
 
 
 def become_kernel(arguments: list[str], folder: str, environment: dict[str, str]) -> None:
@@ -30,13 +31,18 @@ def become_kernel(arguments: list[str], folder: str, environment: dict[str, str]
     launch_new_instance()
 
 
-def serve() -> None:
+def import_libraries() -> None:
     for name in LIBRARIES:
         with suppress(ImportError):
             import_module(name)
     gc.freeze()  # or each kernel would scan, and so copy, all that it inherits
+
+
+def serve() -> None:
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # kernels that end leave nothing to wait for
-    for line in sys.stdin:
+    for count, line in enumerate(sys.stdin):
+        if count == FEW:
+            import_libraries()
         if (pid := os.fork()) == 0:
             return become_kernel(*json.loads(line))
         print(pid, flush=True)

@@ -1,29 +1,33 @@
 """Every display of the book holds, and the checker would notice if one did not."""
 
-import random
 from functools import cache
 
 import pytest
-from equations.report import all_pages, check
-from equations.slips import excuse, slips
+from course import ROOT
+from equations.audit import kept_audit
+from equations.report import all_pages
 from mutate_equations import LEAST_SHARE
 
-report_on = cache(check)
 each_page = pytest.mark.parametrize("path", all_pages(), ids=lambda p: f"{p.parent.name}/{p.stem}")
+
+
+@cache
+def audit(path):
+    """The build's outcome if neither the page nor any code has changed since, or a fresh one."""
+    return kept_audit(path, ROOT / "_build/executed/equations")
 
 
 @each_page
 def test_every_display_holds(path):
-    assert [f"line {fault.line}: {fault}" for fault in report_on(path).faults] == []
+    assert [f"line {line}: {message}" for line, message in audit(path)["faults"]] == []
 
 
 @each_page
 def test_every_slip_in_a_theorem_is_caught_or_leaves_it_true(path):
-    report = report_on(path)
-    inside = (slip for slip in slips(report) if slip.result)
-    assert [str(s) for s in inside if not s.is_caught() and not excuse(report, s)] == []
+    missed = (slip for slip in audit(path)["slips"] if slip["result"] and not slip["is_caught"])
+    assert [slip["tex"] for slip in missed if not slip["excuse"]] == []
 
 
-def test_a_sample_of_all_slips_is_caught():
-    sample = random.Random(1).sample([s for p in all_pages() for s in slips(report_on(p))], 500)
-    assert sum(slip.is_caught() for slip in sample) >= LEAST_SHARE * len(sample)
+def test_nearly_all_slips_are_caught():
+    caught = [slip["is_caught"] for path in all_pages() for slip in audit(path)["slips"]]
+    assert sum(caught) >= LEAST_SHARE * len(caught) > 0

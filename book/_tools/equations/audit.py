@@ -75,7 +75,8 @@ def _slips(report: Report) -> Iterator[dict[str, Any]]:
         yield {"result": slip.result, "is_caught": not missed} | missed
 
 
-def _kept(path: Path, folder: Path) -> dict[str, Any]:
+def kept_audit(path: Path, folder: Path) -> dict[str, Any]:
+    """Audit a page, unless ``folder`` holds the outcome for this very page and code."""
     is_restating = getattr(worlds_of(path), "RESTATES", False)
     pages = [path, *(sorted(BOOK.glob("[0-9]*.md")) if is_restating else [])]
     key = hashlib.sha256(_code() + b"".join(page.read_bytes() for page in pages)).hexdigest()
@@ -103,4 +104,4 @@ def _code() -> bytes:
 
 if __name__ == "__main__":
     folder, *paths = map(Path, sys.argv[1:])
-    print(json.dumps([_kept(path, folder) for path in paths]))
+    print(json.dumps([kept_audit(path, folder) for path in paths]))
