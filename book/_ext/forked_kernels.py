@@ -8,6 +8,7 @@ import json
 import os
 import subprocess
 import sys
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from threading import Lock
@@ -28,7 +29,10 @@ def _server() -> Any:
     settings = os.environ | ONE_CORE | {"MPLBACKEND": "module://matplotlib_inline.backend_inline"}
     script, pipe = Path(__file__).with_name("kernel_server.py"), subprocess.PIPE
     command = [sys.executable, "-P", "-Xfrozen_modules=off", script]  # as ipykernel's own has
-    server = subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=settings)
+    # Ctrl-C is for this process alone. The server ends when its input does.
+    server = subprocess.Popen(
+        command, stdin=pipe, stdout=pipe, text=True, env=settings, start_new_session=True
+    )
     atexit.register(server.__exit__, None, None, None)
     return server
 
@@ -40,6 +44,10 @@ class _Process(psutil.Process):
 
     def poll(self) -> int | None:
         return None if self.is_running() else 0
+
+    def send_signal(self, sig: int) -> None:
+        with suppress(psutil.NoSuchProcess):
+            super().send_signal(sig)
 
 
 class _Provisioner(LocalProvisioner):

@@ -60,7 +60,7 @@ class Function:
 
     def __call__(self, points: Array, step: int | None = None, shape: Shape = ()) -> Array:
         name, call, shape = self.name, self.call, shape or (self.size or -1,)
-        flat = points if points.ndim == 2 else points.reshape(-1, points.shape[-1])
+        flat = points.reshape(-1, points.shape[-1])
         rows = flat.copy()  # the function may write to its input
         parts = [rows] if self.split is None else [rows[:, : self.split], rows[:, self.split :]]
         extra = [step] if self.takes_step else []
@@ -92,8 +92,7 @@ class Function:
                 f"{name} must return finite numbers; got {values[row].tolist()}{_at(step)}, "
                 f"for the input {point.tolist()}. {mend}"
             )
-        values = values if flat is points else values.reshape(points.shape[:-1] + values.shape[1:])
-        return values.copy()
+        return values.reshape(points.shape[:-1] + values.shape[1:]).copy()
 
     def _reshaped(self, values: Array, count: int, shape: Shape, step: int | None) -> Array:
         """Bring what the function returned for ``count`` points to this shape for each."""

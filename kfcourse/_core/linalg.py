@@ -68,11 +68,10 @@ def whitener(P: Array) -> Array:
     return _factorise(P)[1].copy() if L is None else invert_lower(L)
 
 
-def invert_lower(L: Array) -> Array:
+def invert_lower(L: Array) -> Any:
     """Return the inverse of a lower triangular matrix that has no zero on its diagonal."""
     # The transpose has nothing below its diagonal, so the general solver swaps no rows.
-    W: Any = scipy.linalg.lapack.dtrtri(L, 1)[0] if L.ndim == 2 else np.linalg.inv(L.mT).mT
-    return W
+    return scipy.linalg.lapack.dtrtri(L, 1)[0] if L.ndim == 2 else np.linalg.inv(L.mT).mT
 
 
 def rank(P: Array) -> Array:
