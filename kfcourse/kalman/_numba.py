@@ -168,10 +168,8 @@ def _workspace(n: int, m: int) -> Any:
 @_piece
 def _invert_row(L: Array, W: Array, i: int) -> None:
     """Complete row i of W = L⁻¹, from its diagonal entry and the rows above."""
-    for j in range(i):
-        W[i, j] = 0.0
     for k in range(i):
-        weight = L[i, k] * W[i, i]
+        W[i, k], weight = 0.0, L[i, k] * W[i, i]
         for j in range(k + 1):
             W[i, j] -= weight * W[k, j]
 
@@ -184,7 +182,8 @@ def _condition(
     K, KR, HP, WHP, J, JP, L, W = work
     singular = cancelled = False
     mild = n * n * n >= _BLAS
-    for i in range(m):  # row i of S's Cholesky factor and of its inverse; zero if it is missing
+    # Three short loops run faster than one long one, which the compiler would not unroll.
+    for i in range(m):  # row i of S's Cholesky factor; zero if that entry is missing
         pivot = S[i, i]
         for j in range(i):
             total = S[i, j]
@@ -192,11 +191,12 @@ def _condition(
                 total -= L[i, k] * L[j, k]
             L[i, j] = total * W[j, j]
             pivot -= L[i, j] * L[i, j]
-        terms = _terms(H, P, i, n) + R[i, i]
-        mild &= pivot > _MILD * terms
+        mild &= pivot > _MILD * (_terms(H, P, i, n) + R[i, i])
         W[i, i] = 1 / np.sqrt(pivot) if seen[i] and pivot > DETERMINED * abs(S[i, i]) else 0.0
+    for i in range(m):
         _invert_row(L, W, i)
-        whitened = W[i, i] ** 2 * terms + _terms(W, S, i, i)
+    for i in range(m):
+        whitened = W[i, i] ** 2 * (_terms(H, P, i, n) + R[i, i]) + _terms(W, S, i, i)
         singular |= seen[i] and (W[i, i] == 0 or CANCELLED * whitened >= 1)
     _multiply(W, HP, WHP, m, m, n)
     _multiply(WHP.T, W, K, n, m, m)
