@@ -5,13 +5,14 @@ import os
 from pathlib import Path
 
 import pytest
+from forked_kernels import ONE_CORE
 from hypothesis import HealthCheck, settings
 
 ROOT = Path(__file__).parent
 
 # The matrices are small, and tests run side by side.
-os.environ.setdefault("OMP_NUM_THREADS", "1")
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+for name, value in ONE_CORE.items():
+    os.environ.setdefault(name, value)
 
 # Parsed pages and figures are millions of small objects, which Python would scan too often.
 gc.set_threshold(200_000)

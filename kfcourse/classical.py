@@ -132,8 +132,8 @@ def gaussian_information(
     """
     J = check.finite("mean_jacobian", mean_jacobian)
     J = check.matrix("mean_jacobian", J, J.shape[-1]) if J.ndim > 1 else J.reshape(-1, 1)
-    (T, p), C = J.shape, check.definite("C", C, len(J), "Otherwise y has no density.")
-    W = whitener(C)
+    (T, p), C = J.shape, check.covariance("C", C, len(J))
+    W = whitener(check.definite("C", C, "Otherwise y has no density."))
     information = (W @ J).T @ (W @ J)
     if cov_derivatives is not None:
         D = W @ check.shaped("cov_derivatives", cov_derivatives, (p, T, T)) @ W.T
@@ -164,7 +164,7 @@ def cramer_rao_bound(information: Any, *, jacobian: Any = None) -> Any:
     why = "The data say nothing of some combination of parameters."
     if not hasattr(information, "free_symbols"):
         I = np.atleast_1d(check.finite("information", information))
-        I = check.definite("information", I, len(I), why)
+        I = check.definite("information", check.covariance("information", I, len(I)), why)
         G = np.eye(len(I)) if jacobian is None else check.matrix("jacobian", jacobian, len(I))
         root = G @ whitener(I).T
         return root @ root.T

@@ -43,7 +43,7 @@ def blue(H: ArrayLike, y: ArrayLike, C: ArrayLike | None = None) -> Gaussian:
     if C is not None:
         C = check.covariance("C", C, len(seen))[np.ix_(seen, seen)]
         mend = "Drop repeated measurements; batch_regression accepts exact ones."
-        W = whitener(check.definite("C", C, len(y), mend))
+        W = whitener(check.definite("C", C, mend))
         H, y = W @ H, W @ y
     mean, factor = _least_squares(H, y)
     return Gaussian(mean, factor @ factor.T)

@@ -6,7 +6,6 @@ import math
 import os
 import sys
 import warnings
-from decimal import Decimal
 from numbers import Integral
 from typing import Any
 
@@ -149,9 +148,9 @@ def _semidefinite(P: Array) -> Array:
     return finite("P", symmetrise(P))
 
 
-def definite(name: str, value: ArrayLike, size: int, mend: str) -> Array:
-    """Return a covariance that can be inverted."""
-    if is_singular(P := covariance(name, value, size)):
+def definite(name: str, P: Array, mend: str) -> Array:
+    """Return P, which ``covariance`` has passed, unless it cannot be inverted."""
+    if is_singular(P):
         raise ValueError(f"{name} must be positive definite, but is singular. {mend}")
     return P
 
@@ -246,5 +245,7 @@ def memory(numbers: int, what: str, mend: str, *, limit: float | None = None) ->
         known = hasattr(os, "sysconf")
         limit = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2 if known else 8e9
     if 8 * numbers > limit:
-        size = Decimal(numbers) * 8 / 10**9  # it may be too large for a float
+        from decimal import Decimal  # the size may be too large for a float
+
+        size = Decimal(numbers) * 8 / 10**9
         raise ValueError(f"{what} needs {size:,.6g} GB; the limit is {limit / 1e9:.3g} GB. {mend}")

@@ -94,7 +94,8 @@ def metropolis(
         widths, cov = curvature(f, xs[0])
         L = cholesky(np.diag(widths**2) if cov is None else cov) * 2.38 / np.sqrt(n)
     else:
-        L = cholesky(check.definite("proposal_cov", proposal_cov, n, "Chains must move freely."))
+        cov = check.covariance("proposal_cov", proposal_cov, n)
+        L = cholesky(check.definite("proposal_cov", cov, "Chains must move freely."))
 
     path = np.empty((warmup + n_samples, n_chains, n))
     accepted = np.empty(path.shape[:2], bool)

@@ -118,7 +118,8 @@ def test_hermite_rule_is_exact_to_its_degree_and_no_further(order):
 
 
 @pytest.mark.parametrize(
-    ("n", "size"), [(12, r"10\^12 points, needs 104,000 GB"), (400, r"10\^400 points")]
+    ("n", "size"),
+    [(12, r"10\^12 points, needs 104,000 GB"), (400, r"10\^400 points, needs 3.20800e\+394 GB")],
 )
 def test_a_huge_rule_is_refused_with_its_size(n, size):
     with pytest.raises(ValueError, match=size):
