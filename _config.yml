@@ -64,6 +64,7 @@ sphinx:
     html_static_path: [book/_static]
     html_css_files: [course.css, mathematics.css, print.css]
     html_js_files: [course.js, tex-breaks.js, fit-displays.js]
+    html_additional_pages: {index: front-door.html}
     html_context: {default_mode: auto}
     html_scaled_image_link: false
     html_domain_indices: false

@@ -91,7 +91,9 @@ def watched(page, origin):
             sent.url.startswith(origin) or problems.append(f"left the site: {sent.url}")
         ),
         "pageerror": lambda error: problems.append(str(error)),
-        "console": lambda line: line.type == "error" and problems.append(line.text),
+        "console": lambda line: (
+            line.type == "error" and problems.append(f"{line.text} at {line.location['url']}")
+        ),
         "response": lambda reply: reply.status >= 400 and problems.append(reply.url),
     }
     page.set_default_timeout(120_000)

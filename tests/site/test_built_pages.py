@@ -35,7 +35,7 @@ def local_files(page):
             yield file, unquote(address.fragment)
 
 
-@pytest.mark.parametrize("name", PAGES)
+@pytest.mark.parametrize("name", [*PAGES, "index"])
 def test_links_lead_somewhere(site, name):
     broken = [
         f"{file}#{anchor}"
@@ -44,6 +44,13 @@ def test_links_lead_somewhere(site, name):
         or (anchor and anchor not in anchors(file))
     ]
     assert broken == []
+
+
+def test_every_page_names_its_icon(site):
+    """Otherwise a browser asks the server's root for favicon.ico, and gets a 404."""
+    pages = [page for page in site.rglob("*.html") if page.parent != site / "_static"]
+    assert site / "index.html" in pages
+    assert [page for page in pages if b'<link rel="icon"' not in page.read_bytes()] == []
 
 
 @pytest.mark.parametrize("name", PAGES)
