@@ -48,7 +48,7 @@ def forecast(
     check.instance("model", model, GaussianModel, "Pass a linear or non-linear Gaussian model.")
     kinds = (Run, NonlinearRun) if isinstance(model, LinearGaussianModel) else NonlinearRun
     run = recall(filtered, kinds, "gaussian_filter, or for a linear model kalman_filter")
-    check_states(model, filtered, smoothing=False)
+    check_states(model, filtered)
     if model.step_counts and model.origin == (run.model if isinstance(run, Run) else run).origin:
         raise ValueError(
             f"model gives {', '.join(model.step_counts)} for the past steps only. Pass a model "

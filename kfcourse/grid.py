@@ -132,6 +132,7 @@ def grid_smoother(model: Any, filtered: GridFilterResult) -> GridSeries:
     check.instance("filtered", filtered, GridFilterResult, "Pass what grid_filter returned.")
     check_methods(model, "log_transition")
     check_states(model, filtered)
+    _protocol.check_steps(model, len(filtered.probs), "filtered")
     run, volumes, constant = recall(filtered, tuple, "grid_filter")
     probs = _hmm.backward(run, _transitions(model, filtered.points, volumes, constant))
     return remember(GridSeries(*_laws(filtered.points, probs, volumes)), filtered)

@@ -74,15 +74,13 @@ def check_steps(model: Any, steps: int, source: str) -> None:
             )
 
 
-def check_states(model: Any, filtered: GaussianSeries, *, smoothing: bool = True) -> None:
-    """Refuse a model whose state differs in size from the filtered one, or to smooth, in steps."""
+def check_states(model: Any, filtered: GaussianSeries) -> None:
+    """Refuse a model whose state differs in size from the filtered one."""
     if hasattr(model, "m0") and np.size(model.m0) != (n := filtered.means.shape[-1]):
         raise ValueError(
             f"filtered has {n} states, but model has {np.size(model.m0)}. A model that differs in "
             "size cannot carry on from it: pass the one that was filtered."
         )
-    if smoothing:
-        check_steps(model, filtered.means.shape[-2], "filtered")
 
 
 def dynamics_of(model: Any) -> dict[str, Array]:

@@ -12,7 +12,7 @@ from kfcourse.kalman._forms import JOSEPH, SQRT_FITTED
 from kfcourse.kalman._roundoff import RoundOffWarning
 from kfcourse.kalman.smoother import backward, backward_standardised, corrected
 from kfcourse.models.nonlinear import as_nonlinear
-from kfcourse.models.protocol import GaussianModel, check_same_dynamics, check_states
+from kfcourse.models.protocol import GaussianModel, check_same_dynamics, check_states, check_steps
 from kfcourse.nonlinear.filter import NonlinearRun
 from kfcourse.nonlinear.linearisation import Rule, as_rule
 
@@ -46,6 +46,7 @@ def gaussian_smoother(
     general = as_nonlinear(model)
     run = recall(filtered, NonlinearRun, "gaussian_filter (after kalman_filter use rts_smoother)")
     check_states(model, filtered)
+    check_steps(model, len(filtered.means), "filtered")
     check_same_dynamics(model, run.matrices)
     rule, angles = as_rule(run.rule if rule is None else rule), model.state_angles
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from kfcourse._core import Array, Seed, validation as check
 from kfcourse._core.results import GaussianSeries, remember, stack
-from kfcourse.models.protocol import check_methods, check_states, returned
+from kfcourse.models.protocol import check_methods, check_states, check_steps, returned
 from kfcourse.particles._weights import batches, check_kept, choose
 from kfcourse.particles.filter import ParticleResult, moments
 
@@ -56,6 +56,7 @@ def particle_smoother(
     particles, log_weights = check_kept(filtered.particles), check_kept(filtered.log_weights)
     M, generator, (T, N, n) = check.count("n_paths", n_paths), check.generator(rng), particles.shape
     check_states(model, filtered)
+    check_steps(model, T, "filtered")
     check.memory(M * T * n, f"n_paths={M}", "Use fewer.")
 
     paths = np.empty((M, T, n))

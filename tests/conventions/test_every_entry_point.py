@@ -1,6 +1,7 @@
 """The package's conventions, tried on every method that takes a series of measurements."""
 
 from dataclasses import fields, is_dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -176,6 +177,25 @@ def test_a_state_without_noise_is_known_exactly(name):
 def test_a_smoother_refuses_a_model_of_another_size(smoother, run):
     with pytest.raises(ValueError, match="filtered has 1 states, but model has 4"):
         smoother(kf.models.car(), run(WALK, YS))
+
+
+@pytest.mark.parametrize(
+    ("smoother", "run"),
+    [
+        (kf.gaussian_smoother, kf.extended_kalman_filter),
+        (kf.grid.grid_smoother, on_a_grid),
+        (partial(kf.particles.particle_smoother, n_paths=2, rng=0), particles("bootstrap")),
+    ],
+)
+def test_a_smoother_refuses_dynamics_of_another_length(smoother, run):
+    with pytest.raises(ValueError, match="Q is given for 5 steps, but filtered has 3"):
+        smoother(replace(WALK, Q=np.ones((5, 1, 1))), run(WALK, YS))
+
+
+def test_the_rts_smoother_asks_only_that_the_dynamics_be_the_filter_s():
+    longer = replace(WALK, R=np.ones((5, 1, 1)))
+    result = kf.rts_smoother(longer, kf.kalman_filter(WALK, YS))
+    assert_allclose(result.means.ravel(), np.array([4, 5, 6]) / 7)
 
 
 def test_the_gaussian_smoother_refuses_other_dynamics():
