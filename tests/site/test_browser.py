@@ -37,6 +37,10 @@ CHANGED_BY_BREAKING = r"""() => [...document.querySelectorAll('.kf-broken')].fil
     .filter(code => !/^(20|A0|28|29|5B|5D|7B|7D|23[9A].)$/.test(code)).join();
   return glyphs('.kf-lines') !== glyphs('mjx-container > svg');
 }).map(box => displays.sources.get(box))"""
+# A table scrolls inside its box. Fonts differ, so a little of that is allowed.
+WIDE_TABLES = """() => [...document.querySelectorAll('article table')]
+  .filter(table => table.parentElement.scrollWidth > 1.15 * table.parentElement.clientWidth)
+  .map(table => table.rows[0].textContent)"""
 BAD_TEX = r"""() => {
   const failed = document.querySelectorAll('[data-mjx-error], [data-mml-node=mtext][fill=red]');
   const found = [...failed].map(e => e.closest('mjx-container').textContent);
@@ -145,6 +149,7 @@ def test_page_on_a_phone(phone, origin, name):
         too_wide, displays = misfits.misfits(page)
         assert len(too_wide) <= displays / 10, too_wide
         assert page.evaluate(CHANGED_BY_BREAKING) == []
+        assert name not in CHAPTERS or page.evaluate(WIDE_TABLES) == []
         assert page.evaluate(UNREADABLE_IMAGES) == []
         assert page.evaluate("document.documentElement.scrollWidth") <= 390
         assert serious_findings(page, whole=name in ONE_OF_EACH_KIND) == []
