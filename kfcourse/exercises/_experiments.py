@@ -106,24 +106,27 @@ def _program(statements: list[ast.stmt], namespace: dict[str, Any], name: str) -
 
 def _inherited(loaded: Loaded, program: Program, trial: Trial, answer: list[Outcome]) -> str:
     """Say so if the only fault lies in other answers or given values that this answer uses."""
-    faults, right = {}, loaded.answers | loaded.given
+    right = loaded.answers | loaded.given
+    wrong: list[str] = []
+    drifted: dict[str, str] = {}  # how a value that is not wrong has come to differ
     for name in sorted(program.names - {program.name}):
         mine, check = program.namespace.get(name), loaded.checks.get(name)
-        if check and check.judge(check.attempt(mine, 1)).status != "right":
-            faults[name] = ""
+        if check and not check.passes(check.attempt(mine, 1)):
+            wrong.append(name)
         elif check and check.kind == "number" and _differs(mine, right[name]):
-            faults[name] = f"`{name}` is not exact enough to go on from"
+            drifted[name] = "is not exact enough to go on from"
         elif name in loaded.given and _differs(mine, right[name]):
-            faults[name] = f"`{name}` has changed since it was given (run that cell again)"
-    kept = [node for node in program.statements if getattr(node, "name", None) not in faults]
-    mended = Program(program.name, kept, program.namespace | {name: right[name] for name in faults})
-    outcomes = mended.outcomes(trial, range(len(answer))) if faults else []
+            drifted[name] = "has changed since it was given (run that cell again)"
+    mends = {name: right[name] for name in [*wrong, *drifted]}
+    kept = [node for node in program.statements if getattr(node, "name", None) not in mends]
+    mended = Program(program.name, kept, program.namespace | mends)
+    outcomes = mended.outcomes(trial, range(len(answer))) if mends else []
     if not outcomes or any(map(trial.differs, outcomes, answer)):
         return ""
-    causes = list(filter(None, faults.values()))
-    if wrong := [f"`{name}`" for name, cause in faults.items() if not cause]:
-        verb = "is" if len(wrong) == 1 else "are"
-        causes.insert(0, f"{listed(wrong, 'and')}, which it uses, {verb} not")
+    causes = [f"`{name}` {how}" for name, how in drifted.items()]
+    if wrong:
+        names = listed([f"`{name}`" for name in wrong], "and")
+        causes.insert(0, f"{names}, which it uses, {'is' if len(wrong) == 1 else 'are'} not")
     return f"Your working here is right, but {', and '.join(causes)}."
 
 
