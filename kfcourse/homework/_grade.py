@@ -9,6 +9,7 @@ from contextlib import ExitStack
 from dataclasses import asdict, dataclass
 from hashlib import sha256
 from pathlib import Path
+from threading import Lock
 from typing import Any
 
 from kfcourse.homework._archive import list_files
@@ -24,6 +25,8 @@ from kfcourse.homework._sandbox import Launcher, Limits
 from kfcourse.homework._submissions import SAME_TIME, Submission, find_submissions, survey
 from kfcourse.homework._work import Work
 
+# Reading calls ast.parse, which on Python 3.11 can fail if two threads are in it.
+_READING = Lock()
 _OWN_FILES = (
     *("key", "handout", "upload", "marks", "feedback"),
     *("grades.csv", "prose.csv", "review.html", "decisions.json"),
@@ -165,7 +168,8 @@ class _Marker:
         return " ".join([f"{who}: {outcome}.", *submission.notes])
 
     def _mark(self, submission: Submission, record: Record, earlier: Record | None) -> str:
-        work, variant = submission.read(self.key), submission.variant
+        with _READING:
+            work, variant = submission.read(self.key), submission.variant
         record["words"] = {
             cell: a.text or "(a picture)" * bool(a) for cell, a in work.words.items()
         }
