@@ -35,11 +35,12 @@ def guarded(name: str, function: Callable[..., Any], /, *arguments: Any, **optio
     return function(*arguments, **options)
 
 
-def add_guards(tree: ast.AST) -> None:
-    """Make the risky calls in `tree` go through :func:`guarded`, under the name ``_guarded``."""
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Call):
-            name = getattr(node.func, "attr", getattr(node.func, "id", ""))
-            if name in _CONDITIONS:
-                node.args = [ast.Constant(name), node.func, *node.args]
-                node.func = ast.Name("_guarded", ast.Load())
+def with_guard(node: ast.AST) -> ast.AST:
+    """If `node` is a risky call, send it through :func:`guarded`, under the name ``_guarded``."""
+    if isinstance(node, ast.Call):
+        name = getattr(node.func, "attr", getattr(node.func, "id", ""))
+        if name in _CONDITIONS:
+            arguments = [ast.Constant(name), node.func, *node.args]
+            call = ast.Call(ast.Name("_guarded", ast.Load()), arguments, node.keywords)
+            return ast.fix_missing_locations(call)
+    return node

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from kfcourse.exercises._attempt import Outcome
-from kfcourse.exercises._guards import add_guards, guarded
+from kfcourse.exercises._guards import guarded, with_guard
 from kfcourse.exercises._limit import TooLong, limited
 from kfcourse.exercises._model import listed
 from kfcourse.exercises._slips import HELPERS, MATRIX, Slip, slips
@@ -50,8 +50,7 @@ class Program:
             if isinstance(namespace[name], np.ndarray | list | dict | set | np.random.Generator):
                 namespace[name] = copy.deepcopy(namespace[name])
         body = _rebuilt(self.statements, {id(slip.node): slip.mend for slip in edits})
-        add_guards(module := ast.Module(body, []))
-        code = compile(ast.fix_missing_locations(module), "", "exec")
+        code = compile(ast.Module(body, []), "", "exec")
         limited(lambda: exec(code, namespace), CALL_SECONDS)
         return namespace[self.name]
 
@@ -185,11 +184,15 @@ def _holds(outer: ast.AST, inner: ast.AST) -> bool:
 
 
 def _rebuilt(node: Any, mends: dict[int, Callable[[Any], Any]]) -> Any:
-    """A copy of a syntax tree, with the nodes in `mends` replaced from the inside out."""
+    """A copy of a syntax tree, with the nodes in `mends` replaced from the inside out.
+
+    A search makes thousands, so the same walk adds the guards and the positions to compile it.
+    """
     if isinstance(node, list):
         items = [_rebuilt(item, mends) for item in node]
         return [x for item in items for x in (item if isinstance(item, list) else [item])]
-    if not isinstance(node, ast.AST) or not (node._fields or id(node) in mends):
+    if not isinstance(node, ast.AST) or not (node._fields or node._attributes):
         return node
-    new = type(node)(*(_rebuilt(getattr(node, field, None), mends) for field in node._fields))
-    return mends[id(node)](new) if id(node) in mends else new
+    fields = [_rebuilt(getattr(node, field, None), mends) for field in node._fields]
+    new = type(node)(*fields, **dict.fromkeys(node._attributes, 1))
+    return _rebuilt(mends[id(node)](new), {}) if id(node) in mends else with_guard(new)

@@ -4,11 +4,12 @@ import ast
 import itertools
 import linecache
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from kfcourse.exercises import _limit, _session
+from kfcourse.exercises import _limit, _repair, _session
 from kfcourse.exercises._limit import TooLong, limited
 from kfcourse.exercises._relations import Comparison
 from kfcourse.exercises._repair import Program
@@ -133,7 +134,10 @@ def test_formulas(cell, words):
         (GAIN, "np.sin(P)", ["right in the mean", "Changing `H` should change the covariance"]),
     ],
 )
-def test_slips_in_code_unlike_the_solution(gain, cov, words):
+def test_slips_in_code_unlike_the_solution(monkeypatch, gain, cov, words):
+    # These searches need much of their time, so each edit costs a millisecond on any machine.
+    clock = SimpleNamespace(process_time=itertools.count(step=0.001).__next__)
+    monkeypatch.setattr(_repair, "time", clock)
     text = reply("08-two-steps", "update_step", UPDATE.format(gain, cov))
     assert [word for word in words if word not in text] == []
     assert ("transpose" in text) == ("transpose" in str(words))

@@ -1,5 +1,6 @@
 """What can be checked in the built HTML and notebooks without a browser."""
 
+import gc
 import re
 from copy import copy
 from functools import cache
@@ -19,6 +20,14 @@ RESULTS = "div.proof:is(.theorem, .lemma, .proposition, .corollary)"
 @cache
 def parsed(path):
     return BeautifulSoup(path.read_text(encoding="utf-8"), "html.parser")
+
+
+@pytest.fixture(scope="module", autouse=True)
+def forget_the_pages():
+    """Collecting garbage among them takes seconds, which would count against later time limits."""
+    yield
+    parsed.cache_clear()
+    gc.collect()
 
 
 @cache
