@@ -61,6 +61,7 @@ sphinx:
     language: en
     bibtex_reference_style: author_year
     bibtex_default_style: plain
+    templates_path: [book/_ext/templates]
     html_static_path: [book/_static]
     html_css_files: [course.css, mathematics.css, print.css]
     html_js_files: [course.js, tex-breaks.js, fit-displays.js]

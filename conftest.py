@@ -5,17 +5,14 @@ import os
 from pathlib import Path
 
 import pytest
-from forked_kernels import ONE_CORE
 from hypothesis import HealthCheck, settings
+from process_settings import COLLECT_EVERY, ONE_CORE
 
 ROOT = Path(__file__).parent
 
-# The matrices are small, and tests run side by side.
 for name, value in ONE_CORE.items():
     os.environ.setdefault(name, value)
-
-# Parsed pages and figures are millions of small objects, which Python would scan too often.
-gc.set_threshold(200_000)
+gc.set_threshold(COLLECT_EVERY)
 
 settings.register_profile(
     "course",

@@ -18,7 +18,6 @@ from kfcourse._core import Array, validation as check
 from kfcourse._core.linalg import is_singular, log_density
 from kfcourse._core.results import GaussianSeries, Scored, recall, remember
 from kfcourse.models import protocol as _protocol
-from kfcourse.models.protocol import GaussianModel, check_methods, check_states, measurements_for
 
 __all__ = ["GridFilterResult", "GridSeries", "grid_filter", "grid_smoother"]
 
@@ -90,15 +89,15 @@ def grid_filter(
     array([[2.]])
     """
     prior = [] if hasattr(model, "m0") and hasattr(model, "P0") else ["log_prior"]
-    check_methods(model, "log_transition", "log_measurement", *prior)
-    data, still = measurements_for(model, ys), getattr(model, "prior_at", 0)
+    _protocol.check_methods(model, "log_transition", "log_measurement", *prior)
+    data, still = _protocol.measurements_for(model, ys), getattr(model, "prior_at", 0)
     points, volumes = _lay_out(axes, len(getattr(model, "m0", axes)), len(data))
     is_known = hasattr(model, "P0") and not np.any(model.P0) and not still
     for name in ["Q"] if is_known else ["Q", "P0"]:
         if hasattr(model, name) and is_singular(getattr(model, name)):
             raise ValueError(f"{name} is singular, so there is no density to put on a grid.")
 
-    if isinstance(model, GaussianModel) and not getattr(model, "takes_step", False):
+    if isinstance(model, _protocol.GaussianModel) and not getattr(model, "takes_step", False):
         constant_dynamics = not {"A", "b", "Q"} & set(model.step_counts)
     transition = _transitions(model, points, volumes, constant_dynamics)
     if is_known:  # x_0 is certain, and need not be a grid point
@@ -130,8 +129,8 @@ def grid_filter(
 def grid_smoother(model: Any, filtered: GridFilterResult) -> GridSeries:
     """Solve the smoothing equation on the grid that `grid_filter` used (chapter 9)."""
     check.instance("filtered", filtered, GridFilterResult, "Pass what grid_filter returned.")
-    check_methods(model, "log_transition")
-    check_states(model, filtered)
+    _protocol.check_methods(model, "log_transition")
+    _protocol.check_states(model, filtered)
     _protocol.check_steps(model, len(filtered.probs), "filtered")
     run, volumes, constant = recall(filtered, tuple, "grid_filter")
     probs = _hmm.backward(run, _transitions(model, filtered.points, volumes, constant))

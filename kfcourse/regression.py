@@ -170,6 +170,7 @@ def _as_data(H: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
     H, y = check.finite("H", H), check.measurements([y] if np.isscalar(y) else y, 1, name="y")[:, 0]
     if H.shape == y.shape != (1,):
         raise ValueError("H must be a matrix. For a single regressor write np.reshape(H, (-1, 1)).")
+    # Find the width that was meant, so that shaped can tell when H is merely transposed.
     columns = H.size // len(y) if len(y) in H.shape else (1, *H.shape)[-1]
     return check.shaped("H", H, (len(y), max(columns, 1))), y
 

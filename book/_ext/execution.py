@@ -19,6 +19,7 @@ from myst_nb.core.execute.base import NotebookClientBase
 from myst_nb.core.read import create_nb_reader
 from nbclient.exceptions import CellExecutionError, CellTimeoutError, DeadKernelError
 from nbformat import NotebookNode
+from process_settings import COLLECT_EVERY
 from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
 
@@ -108,7 +109,7 @@ class Client(NotebookClientBase):
 
 
 def setup(app: Sphinx) -> dict[str, Any]:
-    gc.set_threshold(page_runner.COLLECT_EVERY)
+    gc.set_threshold(COLLECT_EVERY)
     runs = Runs(app)
 
     def create_client(

@@ -6,7 +6,6 @@ switch is on, or always if the cell has a prompt of its own. A ``check`` cell is
 
 import re
 from html import escape
-from pathlib import Path
 from typing import Any
 
 from docutils import nodes
@@ -60,7 +59,6 @@ def _html(text: str) -> nodes.raw:
 
 def add_switch(app: Sphinx, config: Config) -> None:
     """Put the switch in the bar above every page."""
-    config.templates_path = [*config.templates_path, str(Path(__file__).parent / "templates")]
     buttons = ["check-switch.html", "article-header-buttons.html"]
     config.html_theme_options["article_header_end"] = buttons
 

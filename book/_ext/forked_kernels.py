@@ -17,9 +17,8 @@ from typing import Any
 import psutil
 from jupyter_client import KernelManager
 from jupyter_client.provisioning import LocalProvisioner
+from process_settings import ONE_CORE
 
-# Pages run side by side, so each keeps to one core.
-ONE_CORE = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 _ASKING = Lock()
 
 

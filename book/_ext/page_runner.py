@@ -11,10 +11,11 @@ from tempfile import NamedTemporaryFile
 from typing import Any
 
 import nbformat
-from forked_kernels import ONE_CORE, forking
+from forked_kernels import forking
 from nbclient import NotebookClient
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell
+from process_settings import COLLECT_EVERY, ONE_CORE
 
 import kfcourse
 
@@ -23,8 +24,6 @@ EVAL = re.compile(r"\{eval\}`([^`]+)`")
 
 _TOOLS = [sys.version, *map(version, ["numpy", "scipy", "matplotlib", "sympy"])]
 _PHONE_LAYOUT = Path(__file__).with_name("phone_layout.py")
-# Figures and document trees are millions of small objects, which Python would scan too often.
-COLLECT_EVERY = 200_000
 _START = f"""
 __import__("gc").set_threshold({COLLECT_EVERY})
 __import__("runpy").run_path({str(_PHONE_LAYOUT)!r})["register"](get_ipython())

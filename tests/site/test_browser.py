@@ -1,7 +1,6 @@
 """Every page in Chromium, served on loopback."""
 
 import threading
-from contextlib import contextmanager
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from io import BytesIO
@@ -16,9 +15,11 @@ from pdf.plan import plan
 from pdf.printing import print_piece
 from PIL import Image
 from playwright.sync_api import expect
+from watching import watched
 
 from kfcourse import plot
 
+PATIENCE = 120_000  # milliseconds
 # The menus and the colours come from shared templates, so a page of each kind stands for the rest.
 ONE_OF_EACH_KIND = {
     *("book/index", "book/00-first-kalman-filter", "solutions/00-first-kalman-filter"),
@@ -86,34 +87,10 @@ def origin(browser, site):
         server.shutdown()
 
 
-@contextmanager
-def watched(page, origin):
-    """Fail on a script error, a missing file or a request to another site."""
-    problems = []
-    listeners = {
-        "request": lambda sent: (
-            sent.url.startswith(origin) or problems.append(f"left the site: {sent.url}")
-        ),
-        "pageerror": lambda error: problems.append(str(error)),
-        "console": lambda line: (
-            line.type == "error" and problems.append(f"{line.text} at {line.location['url']}")
-        ),
-        "response": lambda reply: reply.status >= 400 and problems.append(reply.url),
-    }
-    page.set_default_timeout(120_000)
-    for event, listener in listeners.items():
-        page.on(event, listener)
-    try:
-        yield page
-    finally:
-        for event, listener in listeners.items():
-            page.remove_listener(event, listener)
-    assert not problems, "\n".join(problems)
-
-
 @pytest.fixture
 def page(browser, origin):
     with browser.new_page() as tab, watched(tab, origin):
+        tab.set_default_timeout(PATIENCE)
         yield tab
 
 
@@ -121,6 +98,7 @@ def page(browser, origin):
 def phone(browser):
     """One tab for all the pages, so that MathJax is compiled once."""
     with browser.new_page(viewport=misfits.PHONE) as tab:
+        tab.set_default_timeout(PATIENCE)
         yield tab
 
 

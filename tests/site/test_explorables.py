@@ -10,6 +10,7 @@ from axe_playwright_python.sync_playwright import Axe
 from numpy.testing import assert_allclose
 from playwright.sync_api import expect
 from scipy.stats import chi2, norm
+from watching import watched
 
 import kfcourse as kf
 from kfcourse.particles.resampling import systematic
@@ -23,15 +24,11 @@ def gallery(browser, tmp_path_factory):
 @pytest.fixture
 def page(browser, gallery):
     """A phone, with the page opened from disk. Script errors and requests fail the test."""
-    viewport, problems = {"width": 390, "height": 900}, []
-    page = browser.new_page(viewport=viewport, has_touch=True, reduced_motion="reduce")
-    page.on("pageerror", lambda error: problems.append(str(error)))
-    page.on("console", lambda line: line.type == "error" and problems.append(line.text))
-    page.on("request", lambda sent: sent.url.startswith("http") and problems.append(sent.url))
-    chromium.visit(page, gallery)
-    yield page
-    page.close()
-    assert problems == []
+    viewport = {"width": 390, "height": 900}
+    tab = browser.new_page(viewport=viewport, has_touch=True, reduced_motion="reduce")
+    with tab, watched(tab, "file:"):
+        chromium.visit(tab, gallery)
+        yield tab
 
 
 def figure(page, name):
